@@ -1,0 +1,15 @@
+"""Printing results in the form that the docs hold."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+
+
+def section(title: str, method: str) -> None:
+    """A heading, and the paragraph that says how its figures were measured."""
+    print(f"## {title}\n\n{textwrap.fill(' '.join(method.split()), 100)}\n", flush=True)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)

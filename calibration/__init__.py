@@ -1,0 +1,1 @@
+"""From measurements or VNA files to a state table, and its file."""

@@ -1,0 +1,5 @@
+"""The `beamloop` command. A module parses, calls and presents, and imports heavy things late."""
+
+from .app import main
+
+__all__ = ["main"]

@@ -1,0 +1,37 @@
+"""Terminal output that several commands share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import monotonic
+
+from rich.console import Console
+from rich.progress import Progress, TimeRemainingColumn
+
+# With markup off, a user named "[bold]" is printed as typed.
+out = Console(markup=False, emoji=False, highlight=False)
+err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+_PLAIN_INTERVAL_S = 5.0
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A callback `(done, total)` that shows the time left: a bar, or plain lines in a log."""
+    columns = (
+        *Progress.get_default_columns()[:-1],
+        TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    with Progress(*columns, console=err, disable=not err.is_terminal) as bar:
+        task = bar.add_task(label, total=None)
+        last_line = monotonic()
+
+        def update(done: int, total: int) -> None:
+            nonlocal last_line
+            bar.update(task, completed=done, total=total)
+            if bar.disable and (done == total or monotonic() - last_line > _PLAIN_INTERVAL_S):
+                last_line = monotonic()
+                left_s = bar.tasks[0].time_remaining
+                left = f", about {left_s:.0f} s left" if left_s else ""
+                err.print(f"{label}: {done} of {total}{left}")
+
+        yield update

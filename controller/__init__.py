@@ -1,0 +1,1 @@
+"""The optimiser, channel tracking, the loop and the daemon around it."""

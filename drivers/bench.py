@@ -1,0 +1,65 @@
+"""What a bench is. Every driver returns an object with the methods of `Bench`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from ..model.arrays import Complexes, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a bench has and can do."""
+
+    elements: int
+    states: int
+    users: tuple[str, ...]
+    readings: Literal["complex", "power", "none"] = "none"
+    max_probes: int = 0
+    power_control: bool = False
+    reading_noise_dbm: float | None = None
+    acknowledges: bool = True  # False: the board never answers, so codes are sent but unconfirmed
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`readings` is (probes, users): complex in √mW, or real in mW. NaN marks a lost reading."""
+
+    time_s: float
+    readings: Complexes | Floats
+
+
+class Bench(Protocol):
+    """Phase shifters, with or without a receiver and transmitters.
+
+    Every method has a deadline and retries a passing fault. Then it raises LinkError if the bench
+    did not answer, or BenchError if it refused. Any call may be repeated harmlessly, and `safe`
+    works after a call that was cut short by Ctrl-C.
+    """
+
+    def describe(self) -> Description: ...
+
+    def apply(
+        self,
+        codes: Ints,
+        powers_dbm: Sequence[float | None],
+        order: Sequence[int],
+        hold_s: float | None = None,
+    ) -> Ints:
+        """Put one decision into effect as a whole, and return the (N,) codes as read back.
+
+        A power of None is off. With `hold_s`, the bench goes safe by itself after that long
+        without a request.
+        """
+
+    def measure(self, probes: Ints) -> Measurement:
+        """Read every user's pilot through each of (P, N) codes, then restore the applied ones."""
+
+    def ping(self) -> None:
+        """Renew the hold. Raises LinkError if the bench is gone or has lost its beam."""
+
+    def safe(self) -> None:
+        """Turn the transmitters off and park the array. Waits at most a second on a silent link."""
+
+    def close(self) -> None:
+        """Release the link at once. It does not raise, and it does not imply `safe`."""

@@ -1,0 +1,25 @@
+"""The physics as plain data and pure functions, the configuration and the error classes."""
+
+from .config import Config, load_config
+from .errors import BeamloopError, BenchError, InputError, LinkError
+from .files.settings import Settings
+from .geometry import beam_gains, beam_pattern, channel, steering
+from .rates import sic_rates
+from .states import ideal_states, weights_of
+
+__all__ = [
+    "BeamloopError",
+    "BenchError",
+    "Config",
+    "InputError",
+    "LinkError",
+    "Settings",
+    "beam_gains",
+    "beam_pattern",
+    "channel",
+    "ideal_states",
+    "load_config",
+    "sic_rates",
+    "steering",
+    "weights_of",
+]

@@ -1,0 +1,66 @@
+"""Text as editors, spreadsheets and instruments save it."""
+
+import codecs
+import re
+from pathlib import Path
+
+from ..errors import InputError
+
+# The UTF-32 marks begin like the UTF-16 ones, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d", "-"))
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """The whole file, or an InputError if it is missing, unreadable or too large."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the name and the folder") from None
+    except (OSError, ValueError) as error:
+        cause = "it is a folder" if path.is_dir() else getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot be read: {cause}") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: larger than the limit of {max_bytes / 2**20:g} MiB")
+    return data
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The file's text with LF line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    data = read_bytes(path, max_bytes)
+    try:
+        text = _decode(data)
+    except UnicodeError:
+        raise InputError(f"{path}: its text is damaged; save it again as UTF-8") from None
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file; save it as plain text in UTF-8")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty; check that it was saved")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def plain_number(text: str) -> str:
+    """A number as pasted from a document, with an ASCII minus and no surrounding space."""
+    return text.translate(_DASHES).strip()
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    # UTF-16 without a mark: every other byte of Latin text is zero.
+    head = data[:512]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[offset::2].count(0) > len(head) / 4 > 4 * head[1 - offset :: 2].count(0):
+            return data.decode(encoding)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")

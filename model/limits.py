@@ -1,0 +1,18 @@
+"""The stated limits on input. Each lies above real use; input past one is refused at once."""
+
+MAX_USERS = 8
+MAX_ELEMENTS = 4096
+MAX_BITS = 10
+MAX_STATES = 2**MAX_BITS
+MAX_PATHS = 256
+MAX_PROBES = 1_000_000
+MAX_RATE = 64.0
+MAX_DB = 300.0
+MAX_NAME_LENGTH = 64
+
+MAX_YAML_BYTES = 1 << 20
+MAX_YAML_DEPTH = 24
+MAX_YAML_ALIASES = 1000
+MAX_YAML_VALUES = 100_000  # counted with every alias expanded
+MAX_DATA_BYTES = 256 << 20  # calibration, CSV, Touchstone and ray files
+MAX_MESSAGE_BYTES = 16 << 20

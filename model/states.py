@@ -1,0 +1,38 @@
+"""State tables: `states[n, c]` is what element n multiplies its signal by at code c."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Complexes, Ints
+from .errors import InputError
+
+
+def ideal_states(elements: int, bits: int) -> Complexes:
+    """The (N, 2^bits) table of perfect phase shifters."""
+    count = 2**bits
+    return np.tile(np.exp(2j * np.pi * np.arange(count) / count), (elements, 1))
+
+
+def weights_of(states: Complexes, codes: ArrayLike) -> Complexes:
+    """The weights that codes (..., N) select, shape (..., N)."""
+    elements = len(states)
+    return np.asarray(states[np.arange(elements), np.asarray(codes)] / np.sqrt(elements))
+
+
+def nearest_codes(states: Complexes, weights: Complexes) -> Ints:
+    """For each element, the code whose state projects furthest along its weight, shape (N,)."""
+    return np.asarray((states * weights.conj()[:, None]).real.argmax(axis=1), dtype=np.int64)
+
+
+def check_codes(codes: object, elements: int, states: int, ndim: int = 1) -> Ints:
+    """`codes` as an integer array, (N,) or with `ndim=2` (P, N), or an InputError."""
+    try:
+        array = np.asarray(codes)
+    except ValueError:
+        array = np.empty(0)  # ragged rows
+    if array.ndim != ndim or array.shape[-1] != elements or array.size == 0:
+        shape = "a list" if ndim == 1 else "one or more lists"
+        raise InputError(f"codes must be {shape} of {elements} codes, one an element")
+    if array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= states:
+        raise InputError(f"codes must be whole numbers from 0 to {states - 1}")
+    return array.astype(np.int64, copy=False)
