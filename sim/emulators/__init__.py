@@ -1,0 +1,1 @@
+"""Devices played by software, with the simulator behind them."""
