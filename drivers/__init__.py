@@ -2,5 +2,6 @@
 
 from .bench import Bench, Description, Measurement
 from .registry import open_bench
+from .shifters import ShifterBench, Shifters
 
-__all__ = ["Bench", "Description", "Measurement", "open_bench"]
+__all__ = ["Bench", "Description", "Measurement", "ShifterBench", "Shifters", "open_bench"]
