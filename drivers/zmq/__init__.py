@@ -1,0 +1,1 @@
+"""Bench protocol 1 over ZeroMQ, from both ends."""
