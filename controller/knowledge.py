@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
 
+import numpy as np
+
 from ..drivers.bench import Measurement
 from ..model.arrays import Complexes, Floats, Ints
 from ..model.geometry import beam_gains
@@ -14,33 +16,39 @@ Measure: TypeAlias = Callable[[Ints], Measurement]
 class Knowledge(Protocol):
     """Its behaviour depends only on its seed and the readings, so a record can be replayed."""
 
-    @property
-    def channels(self) -> Complexes:
-        """The best estimate, (K, N), each user's up to a phase."""
+    channels: Complexes  # the best estimate, (K, N), each up to a phase; replaced, never changed
+    margin: float  # a fixed power ratio, on top of the spreads
 
     def sound(self, measure: Measure) -> None:
         """Spend as many probes as this cycle calls for, and update the estimate."""
 
-    def gain_bounds(self, weights: Complexes) -> tuple[Floats, Floats]:
-        """The lowest and highest |hᴴw|² to reckon with, each (K,)."""
+    def spreads(self, weights: Complexes) -> Floats:
+        """How far each |hᴴw| may lie from the estimate's, at the accepted outage, shape (K,)."""
 
     def verified(self, codes: Ints, measurement: Measurement) -> None:
         """Take in the one probe of the beam that was just applied."""
 
+    def gain_bounds(self, weights: Complexes) -> tuple[Floats, Floats]:
+        """The lowest and highest |hᴴw|² to reckon with, each (K,)."""
+        gains, spreads = beam_gains(self.channels, weights), self.spreads(weights)
+        amplitudes = np.sqrt(gains)
+        low = np.where(spreads < amplitudes, gains - spreads * (2 * amplitudes - spreads), 0.0)
+        high = gains + spreads * (2 * amplitudes + spreads)
+        return np.maximum(low, 0) / self.margin, high * self.margin
 
-class KnownChannels:
+
+class KnownChannels(Knowledge):
     """Channels from the configuration or from the lab's own estimator, good to ±`margin_db`."""
 
     def __init__(self, channels: Complexes, margin_db: float) -> None:
         self.channels = channels
-        self._margin = float(from_db(margin_db))
+        self.margin = float(from_db(margin_db))
 
     def sound(self, measure: Measure) -> None:
         """Nothing to learn."""
 
-    def gain_bounds(self, weights: Complexes) -> tuple[Floats, Floats]:
-        gains = beam_gains(self.channels, weights)
-        return gains / self._margin, gains * self._margin
+    def spreads(self, weights: Complexes) -> Floats:
+        return np.zeros(len(self.channels))
 
     def verified(self, codes: Ints, measurement: Measurement) -> None:
         """Nothing to learn."""

@@ -9,12 +9,13 @@ from ..drivers.bench import Description, Measurement
 from ..model.arrays import Complexes, Floats, Ints
 from ..model.config import Config
 from ..model.errors import BenchError, InputError
-from ..model.geometry import beam_gains, channel
-from ..model.rates import sic_rates
+from ..model.geometry import beam_gains
+from ..model.rates import shortfalls, sic_rates
 from ..model.states import check_codes, weights_of
 from ..model.units import from_db, powers_to_mw
-from .channels import random_paths
-from .hardware import coupled, flawed_states
+from .hardware import check_flaws, flawed_states, nominal_states
+from .receiver import Receiver
+from .scene import Scene
 from .settings import SimSettings
 
 
@@ -28,34 +29,48 @@ class Applied:
     rates: Floats
 
 
+@dataclass(frozen=True)
+class Score:
+    """The truth about every decision so far. `share_met` met every configured minimum rate."""
+
+    cycles: int
+    share_met: float
+    mean_sum_rate: float
+    mean_rates: tuple[float, ...]
+
+
 class SimBench:
-    """A narrowband array whose clock moves one step with each `apply`.
+    """A narrowband array whose scene moves one step with each `apply`, before it is scored.
 
     `states` (N, Q) and `channels` (K, N) are the hidden truth; `applied` is None while safe.
-    Pass `states` to give the array a table of your own, before flaws.
+    Pass `states` to give the array a table of your own, before flaws. No time passes between
+    requests, so `hold_s` is left to the servers that put this bench behind a link.
     """
 
     def __init__(self, config: Config, states: Complexes | None = None) -> None:
         self._settings = settings = config.section("sim", SimSettings)
         self._config = config
-        hardware, scene, self._rng = np.random.default_rng(settings.seed).spawn(3)
-        array = config.array
+        hardware, scene, receiver = np.random.default_rng(settings.seed).spawn(3)
         if states is None:
-            count = array.state_count or 64
-            states = np.tile(np.exp(2j * np.pi * np.arange(count) / count), (array.elements, 1))
+            states = nominal_states(config, settings.flaws)
+        check_flaws(config, settings.flaws, *states.shape)
         self.states = flawed_states(states, settings.flaws, hardware)
-        gains, omegas = random_paths(scene, len(config.users), settings.channel)
-        channels = channel(array.elements, gains, omegas, array.spacing)
-        for index, user in enumerate(config.users):
-            if user.paths:
-                own = zip(*(path.gain_and_omega() for path in user.paths), strict=True)
-                channels[index] = channel(array.elements, next(own), next(own), array.spacing)
-        self.channels = coupled(channels, settings.flaws.coupling_db)
+        self._scene = Scene(config, settings, scene)
+        self._receiver = Receiver(config, settings, receiver)
+        self.channels = self._scene.channels(0)
         self.applied: Applied | None = None
         self._max_power_mw = from_db([user.max_power_dbm for user in config.users])
-        noise_dbm = settings.reading_noise_dbm
-        self._reading_noise_dbm = config.noise_dbm - 20 if noise_dbm is None else noise_dbm
-        self._time_s = 0.0
+        self._min_rates = np.array([user.min_rate for user in config.users])
+        self._steps = self._steps_met = 0
+        self._rate_totals = np.zeros(len(config.users))
+
+    def score(self) -> Score:
+        """Means are 0 before the first `apply`."""
+        steps = max(self._steps, 1)
+        means = self._rate_totals / steps
+        return Score(
+            self._steps, self._steps_met / steps, float(means.sum()), tuple(means.tolist())
+        )
 
     def describe(self) -> Description:
         return Description(
@@ -65,7 +80,7 @@ class SimBench:
             readings=self._settings.readings,
             max_probes=self._settings.max_probes,
             power_control=self._settings.power_control,
-            reading_noise_dbm=self._reading_noise_dbm,
+            reading_noise_dbm=self._receiver.noise_dbm if self._settings.states_noise else None,
         )
 
     def apply(
@@ -84,10 +99,14 @@ class SimBench:
             raise BenchError("a power is above its user's max_power_dbm")
         if not self._settings.power_control:
             powers_mw = self._max_power_mw
+        self._steps += 1
+        if not self._scene.still:
+            self.channels = self._scene.channels(self._steps)
         gains = beam_gains(self.channels, weights_of(self.states, codes))
         rates = sic_rates(gains * powers_mw / from_db(self._config.noise_dbm), order)
         self.applied = Applied(codes, powers_mw, tuple(order), rates)
-        self._time_s += self._settings.step_s
+        self._steps_met += not shortfalls(rates, self._min_rates).any()
+        self._rate_totals += rates
         return codes.copy()
 
     def measure(self, probes: Ints) -> Measurement:
@@ -96,14 +115,10 @@ class SimBench:
             raise BenchError("this bench has no receiver")
         if len(probes) > self._settings.max_probes:
             raise BenchError(f"at most {self._settings.max_probes} probes fit in one measure")
-        pilots = weights_of(self.states, probes) @ self.channels.conj().T
-        unlocked = np.exp(2j * np.pi * self._rng.random(len(self.channels)))
-        noise = self._rng.standard_normal((*pilots.shape, 2)) @ np.array([1, 1j])
-        readings = pilots * np.sqrt(self._max_power_mw) * unlocked
-        readings += noise * np.sqrt(from_db(self._reading_noise_dbm) / 2)
-        if self._settings.readings == "power":
-            return Measurement(self._time_s, np.abs(readings) ** 2)
-        return Measurement(self._time_s, readings)
+        step = max(self._steps - self._settings.lag_steps, 0)
+        channels = self.channels if step == self._steps else self._scene.channels(step)
+        readings = self._receiver.read(channels, weights_of(self.states, probes))
+        return Measurement(step * self._settings.step_s, readings)
 
     def ping(self) -> None:
         """The simulator is always there."""

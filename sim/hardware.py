@@ -3,7 +3,46 @@
 import numpy as np
 
 from ..model.arrays import Complexes
+from ..model.config import Config
+from ..model.files.document import Location
 from .settings import FlawSettings
+
+
+def nominal_states(config: Config, flaws: FlawSettings) -> Complexes:
+    """The (N, Q) table before flaws. The controller's calibration gives at most its Q."""
+    elements, count = config.array.elements, config.array.state_count
+    if count is None:
+        from ..calibration.file import configured_states
+
+        count = configured_states(config).shape[1]
+    if flaws.table is None:
+        return np.tile(np.exp(2j * np.pi * np.arange(count) / count), (elements, 1))
+    from ..calibration import load
+
+    states = load(flaws.table).states
+    if states.shape != (elements, count):
+        raise config.error(
+            ("sim", "flaws", "table"),
+            f"has {len(states)} elements of {states.shape[1]} states; "
+            f"the array has {elements} of {count}",
+        )
+    return states
+
+
+def check_flaws(config: Config, flaws: FlawSettings, elements: int, count: int) -> None:
+    """Refuse a flaw in an element or a bit that the array does not have."""
+    indices: list[tuple[Location, int, int]] = [
+        ((key, place), element, elements)
+        for key, listed in (("dead", flaws.dead), ("stuck", flaws.stuck))
+        for place, element in enumerate(listed)
+    ]
+    for place, fault in enumerate(flaws.stuck_bits):
+        indices.append((("stuck_bits", place, "element"), fault.element, elements))
+        indices.append((("stuck_bits", place, "bit"), fault.bit, (count - 1).bit_length()))
+    for location, index, size in indices:
+        if not 0 <= index < size:
+            problem = f"is {index}; it must be from 0 to {size - 1}"
+            raise config.error(("sim", "flaws", *location), problem)
 
 
 def flawed_states(nominal: Complexes, flaws: FlawSettings, rng: np.random.Generator) -> Complexes:
