@@ -1,0 +1,232 @@
+"""The calibration file: a state table, where it came from and how good it is, as JSON."""
+
+import json
+import logging
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..model import limits
+from ..model.arrays import Complexes, Floats
+from ..model.config import Config
+from ..model.errors import InputError
+from ..model.files.document import Document, fold
+from ..model.files.output import replacing
+from ..model.files.settings import Settings, validate
+from ..model.files.text import read_text
+
+FORMAT = "beamloop-calibration"
+FORMAT_VERSION = 1
+_TABLES = ("real", "imag", "controls")
+_MAX_MAGNITUDE = 10 ** (limits.MAX_DB / 20)
+_CARRIER_TOLERANCE = 0.02
+
+log = logging.getLogger(__name__)
+
+
+class Quality(Settings):
+    """How well a calibration over the air did. Errors are in dB below the readings' power."""
+
+    model: str
+    probes: int
+    lost: int
+    strays: int
+    held_out_error_db: dict[str, float]  # of each model that was tried
+    noise_db: float | None = None  # as the bench states it
+    uncertainty_deg: float
+    phase: Literal["rising", "falling"]
+    dead: tuple[int, ...] = ()
+    weak: tuple[int, ...] = ()
+    stuck: tuple[int, ...] = ()
+    stuck_bits: tuple[tuple[int, int], ...] = ()  # element, bit
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """`states` is (N, Q); `controls` (N, Q) holds each state's control value, where it has one.
+
+    With `scale` "absolute", magnitudes include the array's own gain or loss. With "relative",
+    the working elements have an RMS magnitude of 1, and the channels include it.
+    """
+
+    states: Complexes
+    method: str = field(default="given", kw_only=True)
+    scale: Literal["absolute", "relative"] = field(default="absolute", kw_only=True)
+    frequency_hz: float | None = field(default=None, kw_only=True)
+    date: str = field(
+        default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"), kw_only=True
+    )
+    controls: Floats | None = field(default=None, kw_only=True)
+    element_map: tuple[int, ...] | None = field(default=None, kw_only=True)
+    quality: Quality | None = field(default=None, kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the file atomically. A table that could not be loaded again is refused."""
+        text = to_text(self)
+        from_text(text, Path(path))
+        with replacing(Path(path)) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+
+
+class _Header(Settings):
+    """All of the file but its format, version and tables."""
+
+    elements: int = Field(ge=1, le=limits.MAX_ELEMENTS)
+    states: int = Field(ge=1, le=limits.MAX_STATES)
+    method: str
+    scale: Literal["absolute", "relative"]
+    frequency_hz: float | None = Field(None, gt=0)
+    date: str
+    element_map: tuple[int, ...] | None = None
+    quality: Quality | None = None
+    notes: tuple[str, ...] = ()
+
+
+_SHARED = [name for name in _Header.model_fields if name not in ("elements", "states")]
+
+
+def load(path: str | PathLike[str]) -> Calibration:
+    """Read a calibration file. A missing or damaged one is an InputError."""
+    return from_text(read_text(Path(path), limits.MAX_DATA_BYTES), Path(path))
+
+
+def to_text(calibration: Calibration) -> str:
+    """The file's text: a line for each key, and a line for each element's row."""
+    states = np.asarray(calibration.states, dtype=complex)
+    if states.ndim != 2:
+        raise InputError("states must be a table with a row an element and a column a code")
+    header = {"format": FORMAT, "version": FORMAT_VERSION}
+    header |= {"elements": states.shape[0], "states": states.shape[1]}
+    header |= {name: getattr(calibration, name) for name in _SHARED}
+    entries = [
+        f'"{key}": {json.dumps(value, default=Quality.model_dump)}' for key, value in header.items()
+    ]
+    for key, table in zip(_TABLES, (states.real, states.imag, calibration.controls), strict=True):
+        if table is not None:
+            rows = ",\n    ".join(json.dumps(row.tolist(), separators=(",", ":")) for row in table)
+            entries.append(f'"{key}": [\n    {rows}\n  ]')
+    return "{\n  " + ",\n  ".join(entries) + "\n}\n"
+
+
+def from_text(text: str, path: Path = Path("calibration")) -> Calibration:
+    """The reverse of `to_text`. `path` only names the text in errors."""
+    document = _parse(text, path)
+    data = dict(document.data)
+    if data.pop("format", None) != FORMAT:
+        raise InputError(
+            f"{path}: not a calibration file; make one with beamloop calibrate or import-states"
+        )
+    if (version := data.pop("version", None)) != FORMAT_VERSION:
+        remedy = f"this Beamloop reads version {FORMAT_VERSION}; upgrade it"
+        raise document.error(("version",), f"is {version!s:.20}; {remedy}")
+    header = validate(_Header, {key: data[key] for key in data if key not in _TABLES}, document)
+    shape = (header.elements, header.states)
+    states = _table(document, "real", shape) + 1j * _table(document, "imag", shape)
+    if not states.any():
+        raise document.error(("real",), "and imag hold only zeros; calibrate again")
+    controls = None if data.get("controls") is None else _table(document, "controls", shape)
+    shared = {name: getattr(header, name) for name in _SHARED}
+    return Calibration(states, controls=controls, **shared)
+
+
+def even_states(elements: int, count: int) -> Complexes:
+    """The (N, Q) table of perfect shifters whose states divide the turn evenly, for any Q."""
+    return np.tile(np.exp(2j * np.pi * np.arange(count) / count), (elements, 1))
+
+
+def configured_states(config: Config, count: int | None = None) -> Complexes:
+    """The (N, Q) table a configuration stands for: its calibration file's, else ideal states.
+
+    `count` is the bench's Q, where there is a bench.
+    """
+    array = config.array
+    if array.calibration is None:
+        return even_states(array.elements, count or array.state_count or 0)
+    calibration = load(array.calibration)
+    if mismatch := _mismatch(calibration, config, count):
+        raise config.error(
+            ("array", "calibration"),
+            f"is for another array: {array.calibration} has {mismatch}; calibrate this array, "
+            "or correct the configuration",
+        )
+    measured_hz, carrier_hz = calibration.frequency_hz, config.carrier_hz
+    if measured_hz and carrier_hz and abs(measured_hz / carrier_hz - 1) > _CARRIER_TOLERANCE:
+        message = "%s was measured at %g Hz, but carrier_hz is %g"
+        log.warning(message, array.calibration, measured_hz, carrier_hz)
+    return calibration.states
+
+
+def _mismatch(calibration: Calibration, config: Config, count: int | None) -> str | None:
+    array = config.array
+    elements, states = calibration.states.shape
+    if elements != array.elements:
+        return f"{elements} elements, and the array has {array.elements}"
+    if count not in (None, states):
+        return f"{states} states, and the bench has {count}"
+    # A table need not use every code that its bits can spell: 44 states take 6 bits.
+    if array.states not in (None, states) or array.bits not in (None, (states - 1).bit_length()):
+        return f"{states} states, and the array has {array.state_count}"
+    if calibration.element_map not in (None, wiring(config)):
+        return "another element_map"
+    return None
+
+
+def wiring(config: Config) -> tuple[int, ...]:
+    """The configuration's element map, counted from 0."""
+    channels = config.array.element_map or range(config.array.elements)
+    first = min(channels)
+    return tuple(channel - first for channel in channels)
+
+
+def _parse(text: str, path: Path) -> Document:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        for key, value in pairs:
+            if fold(key) in mapping:
+                raise Document({}, path, lines).error((key,), "is given twice; keep one")
+            mapping[fold(key)] = value
+        return mapping
+
+    # Counted first, because parsed JSON can take thirty times the memory of its text.
+    rows = 16 * limits.MAX_ELEMENTS
+    if sum(map(text.count, "[{:")) > rows or text.count('"') > rows:
+        raise InputError(f"{path}: more entries than a table of {limits.MAX_ELEMENTS} elements has")
+    if text.count(",") > len(_TABLES) * limits.MAX_ELEMENTS * limits.MAX_STATES + rows:
+        raise InputError(f"{path}: more numbers than the largest table has")
+    lines: dict[tuple[str | int, ...], int] = {}
+    line = 1
+    for match in re.finditer(r'\n+|"(\w{1,32})"(?= ?:)', text):
+        if match[1]:
+            lines[(fold(match[1]),)] = line
+        else:
+            line += len(match[0])
+    try:
+        data = json.loads(text, object_pairs_hook=unique)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}, line {getattr(error, 'lineno', 1)}: damaged, or not a calibration file "
+            f"({getattr(error, 'msg', 'too deep or too long')}); restore it or calibrate again"
+        ) from None
+    return Document(data if isinstance(data, dict) else {}, path, lines)
+
+
+def _table(document: Document, key: str, shape: tuple[int, int]) -> Floats:
+    rows = document.data.get(key)
+    if not (
+        isinstance(rows, list)
+        and len(rows) == shape[0]
+        and all(isinstance(row, list) and len(row) == shape[1] for row in rows)
+        and all(type(x) in (int, float) and abs(x) <= _MAX_MAGNITUDE for row in rows for x in row)
+    ):
+        wanted = f"{shape[0]} rows of {shape[1]} finite numbers"
+        raise document.error((key,), f"must be {wanted}; restore the file or calibrate again")
+    return np.array(rows, dtype=float)
