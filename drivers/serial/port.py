@@ -3,8 +3,8 @@
 import errno
 import select
 from contextlib import suppress
-from time import monotonic
-from typing import Literal
+from time import perf_counter, sleep
+from typing import Annotated, Literal, TypeAlias
 
 import serial
 from pydantic import Field
@@ -13,16 +13,19 @@ from ...model.errors import BeamloopError, InputError, LinkError
 from ...model.files.settings import Settings
 
 ATTEMPTS = 3  # at one request, before the link counts as down
-SAFE_WITHIN_S = 0.9
+SAFE_WITHIN_S = 0.8
+BOOT_S = 3.0  # how long a board may be deaf after its port is opened
 
 _POLL_S = 0.02  # Windows cannot interrupt a read, so no single one is long
 _PIECE_S = 0.1  # likewise, a long write goes out in pieces that take this long on the wire
 _STALL_S = 0.7  # a board that takes no piece for this long has stopped reading
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 
+Baud: TypeAlias = Annotated[int, Field(ge=300, le=100_000_000)]
+
 
 class PortSettings(Settings):
-    baud: int = Field(115_200, ge=300, le=100_000_000)
+    baud: Baud = 115_200
     data_bits: int = Field(8, ge=7, le=8)
     parity: Literal["none", "even", "odd"] = "none"
     stop_bits: int = Field(1, ge=1, le=2)
@@ -32,7 +35,7 @@ class PortSettings(Settings):
 
 
 class Port:
-    """An open port, locked against other programs. Deadlines are on `time.monotonic`."""
+    """An open port, locked against other programs. Deadlines are on `time.perf_counter`."""
 
     def __init__(self, url: str, settings: PortSettings) -> None:
         self.url = url
@@ -53,12 +56,16 @@ class Port:
         return size * self._byte_s
 
     def read(self, deadline: float) -> bytes:
-        """What has arrived, waiting until `deadline` for the first byte. Empty means silence."""
+        """What has arrived, after a short wait for it that ends by `deadline`. It may be empty."""
+        wait_s = min(max(deadline - perf_counter(), 0), _POLL_S)
         try:
             if self._descriptors:
-                select.select(self._descriptors, [], [], min(max(deadline - monotonic(), 0), 0.2))
+                select.select(self._descriptors, [], [], wait_s)
                 return self._serial.read(1 << 16)
-            return self._serial.read(self._serial.in_waiting or int(monotonic() < deadline))
+            if wait_s == _POLL_S:
+                return self._serial.read(self._serial.in_waiting or 1)
+            sleep(wait_s)  # a shorter time-out would mean configuring the port anew
+            return self._serial.read(self._serial.in_waiting)
         except OSError as error:
             raise self._lost(error) from None
 

@@ -3,7 +3,7 @@
 import logging
 import math
 import secrets
-from time import monotonic
+from time import perf_counter
 
 from ...model.errors import BenchError, LinkError
 from ..bench import Description
@@ -28,17 +28,17 @@ class Session:
         self._timeout_s = timeout_s
         self._decoder = Decoder()
         self._number = self._sequence = 0
-        self.board = self._greet(monotonic() + boot_s + timeout_s)
+        self.board = self._greet(perf_counter() + boot_s + timeout_s)
 
     def request(
         self, kind: Kind, body: bytes = b"", *, reply_size: int = 0, within_s: float = math.inf
     ) -> Frame:
         """The LIVE or IDLE reply to a request. `reply_size` is that of the expected body."""
-        deadline = monotonic() + within_s
+        deadline = perf_counter() + within_s
         reply = self._exchange(kind, body, reply_size, deadline)
         if reply.kind == Kind.NO_SESSION:
             log.warning("%s: the board has restarted", self._port.url)
-            self._rejoin(min(deadline, monotonic() + ATTEMPTS * self._timeout_s))
+            self._rejoin(min(deadline, perf_counter() + ATTEMPTS * self._timeout_s))
             reply = self._exchange(kind, body, reply_size, deadline)
         if reply.kind == Kind.NO_SESSION:
             raise LinkError(f"{self._port.url}: the board keeps restarting; check its supply")
@@ -51,7 +51,7 @@ class Session:
         self._sequence = (self._sequence + 1) % SEQUENCES
         request = Frame(kind, self._number, self._sequence, body)
         for left in range(ATTEMPTS, 0, -1):
-            wait_s = min(self._timeout_s, (deadline - monotonic()) / left)
+            wait_s = min(self._timeout_s, (deadline - perf_counter()) / left)
             if wait_s > 0 and (reply := self._attempt(request, reply_size, wait_s)):
                 return reply
         raise LinkError(
@@ -63,9 +63,11 @@ class Session:
         data = encode(request)
         self._port.write(data)
         # Escapes can double a reply.
-        deadline = monotonic() + wait_s + self._port.wire_s(len(data) + 2 * (OVERHEAD + reply_size))
+        deadline = (
+            perf_counter() + wait_s + self._port.wire_s(len(data) + 2 * (OVERHEAD + reply_size))
+        )
         while True:
-            late = monotonic() >= deadline  # one last look: this process may have been held up
+            late = perf_counter() >= deadline  # one last look: this process may have been held up
             for frame in self._decoder.feed(self._port.read(deadline)):
                 if frame.is_reply and frame[1:3] == request[1:3]:
                     return frame
@@ -77,7 +79,7 @@ class Session:
         self._sequence = secrets.randbelow(SEQUENCES)
         hello = Frame(Kind.HELLO, 0, self._sequence)
         while not (reply := self._attempt(hello, _GREETING_SIZE, _HELLO_INTERVAL_S)):
-            if monotonic() >= deadline:
+            if perf_counter() >= deadline:
                 raise LinkError(
                     f"{self._port.url}: no answer from the board; check its supply and the baud "
                     "rate, and name a profile with 'board' if it has firmware of its own"

@@ -72,7 +72,7 @@ class FramedBoard:
         if sequence != self._hello:
             self._hello = self._sequence = sequence
             self._session = (self._session + 1) % SEQUENCES
-            self._live = False
+            self._live, self._outcome = False, (True, b"")
         return pack_greeting(self._session, self._board)
 
     def _act(self, request: Frame) -> bytes:
