@@ -1,0 +1,8 @@
+"""Joint beamforming, power control and decoding order for uplink NOMA. See docs/method.md."""
+
+from .compiler import compile_kernels
+from .problem import Decision
+from .solver import solve
+from .table import StateTable
+
+__all__ = ["Decision", "StateTable", "compile_kernels", "solve"]

@@ -1,0 +1,68 @@
+"""Checks on single arguments. They run in every call, so the usual types take short cuts."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ...model.arrays import Complexes, Floats
+from ...model.errors import InputError
+
+LARGEST = 1e60  # of a magnitude, a power or its inverse: products of a few stay within a float
+
+
+def complex_table(name: str, value: Any, shape: str, most: tuple[int, int]) -> Complexes:
+    """A private, C-ordered copy of a table of finite numbers, no larger than `most`."""
+    try:
+        table = np.asarray(value)
+    except (ValueError, TypeError):
+        raise InputError(f"{name} must be a {shape} array, with rows of equal length") from None
+    if table.dtype.kind not in "cfiu":
+        raise InputError(f"{name} must be a {shape} array of numbers, not of {table.dtype.name}")
+    if table.ndim != 2 or not (0 < len(table) <= most[0] and 0 < table.shape[1] <= most[1]):
+        raise InputError(
+            f"{name} has shape {table.shape}; it must be {shape}, from (1, 1) up to {most}"
+        )
+    copy = table.astype(np.complex128, order="C")
+    if not np.vdot(copy, copy).real < LARGEST**2:
+        raise InputError(f"{name} holds NaN, infinity or a huge value; all must be below {LARGEST}")
+    return copy
+
+
+def number(name: str, value: Any, low: float, high: float) -> float:
+    if type(value) not in (float, int):
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value.item()
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise InputError(f"{name} is {value!r:.40}; it must be a real number")
+        value = value if isinstance(value, Integral) else float(value)
+    if not low <= value <= high:
+        shown = value if abs(value) < 1e300 or math.inf == abs(value) or value != value else "huge"
+        raise InputError(f"{name} is {shown}; it must be from {low:g} to {high:g}")
+    return float(value)
+
+
+def per_user(name: str, value: Any, users: int, low: float, high: float) -> Floats:
+    """Shape (K,), from one number or one a user."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if not isinstance(value, (list, tuple, range)):
+        return np.array([number(name, value, low, high)] * users)
+    if len(value) != users:
+        raise InputError(
+            f"{name} has {len(value)} values for {users} users; give one number, or one a user"
+        )
+    return np.array([number(name, item, low, high) for item in value])
+
+
+def whole_number(name: str, value: Any, high: int) -> int:
+    whole = type(value) is int or isinstance(value, np.integer)
+    if not (whole and 1 <= value <= high):
+        raise InputError(f"{name} is {value!r:.40}; it must be a whole number from 1 to {high}")
+    return int(value)
+
+
+def choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if not (isinstance(value, str) and value in choices):
+        raise InputError(f"{name} is {value!r:.40}; it must be {' or '.join(map(repr, choices))}")

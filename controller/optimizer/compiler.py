@@ -1,0 +1,36 @@
+"""Loading the kernels on first use, so that commands that solve nothing never import Numba."""
+
+import logging
+from functools import cache
+from types import ModuleType
+
+
+@cache
+def load_kernels() -> ModuleType:
+    from . import kernels
+
+    return kernels
+
+
+def compile_kernels() -> None:
+    """Have the search ready, so that no later call waits. Logs a line if it has to compile."""
+    from numba.core.event import Event, Listener, install_listener
+
+    from .solver import solve
+
+    class Announcer(Listener):
+        announced = False
+
+        def on_start(self, event: Event) -> None:
+            if not self.announced:
+                logging.getLogger(__name__).info(
+                    "Compiling the optimiser; this takes about 15 s and is kept for later starts"
+                )
+            self.announced = True
+
+        def on_end(self, event: Event) -> None:
+            """Nothing to say."""
+
+    with install_listener("numba:compile", Announcer()):
+        # Max-min on a table goes through every kernel.
+        solve([[1]], min_rates=0, max_power_mw=1, noise_mw=1, states=[[1, 1j]], objective="max-min")

@@ -1,0 +1,131 @@
+"""Local search over the real states, scored by the exact objective."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....model.arrays import Complexes, Floats, Ints
+from .beams import Array, Beam, power
+from .jit import inner, leaf
+from .sic import SCRATCH_ROWS, Goal, score
+
+COARSEST_TURN = 1 / 64  # of a ring: the first step on a fine table
+FINEST_TURN = 2e-5  # the last step when unquantised
+
+
+class Moves(NamedTuple):
+    """A short list of M changes to one element each. Entry 0 changes nothing."""
+
+    elements: Ints  # (M,)
+    places: Ints  # (M,)
+    states: Complexes  # (M,)
+    costs: Floats  # (M,): what each loses along the field
+    changes: Complexes  # (M,): to one user's signal
+    snrs: Floats  # (K, P), for the P = M(M - 1)/2 pairs
+    scratch: Floats
+    merits: Floats  # (P,)
+
+
+@inner
+def new_moves(users: int, count: int) -> Moves:
+    size = count + 1
+    pairs = size * count // 2 + 1
+    return Moves(
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+        np.empty(size, np.complex128),
+        np.empty(size, np.float64),
+        np.empty(size, np.complex128),
+        np.empty((users, pairs), np.float64),
+        np.empty((SCRATCH_ROWS, pairs), np.float64),
+        np.empty(pairs, np.float64),
+    )
+
+
+@leaf
+def polish(
+    array: Array, goal: Goal, field: Complexes, rounds: int, moves: Moves, beam: Beam
+) -> float:
+    """Make the best change to one element or two until none helps, and return the merit.
+
+    Only the moves that lose least along `field` are paired, so a round is O(N + K²M²).
+    """
+    count = array.rings.shape[1]
+    turn, merit = COARSEST_TURN, -math.inf
+    for _ in range(rounds):
+        size = _list_moves(array.rings, field, turn, moves, beam)
+        score(goal, moves.snrs, _pair_snrs(array, size, moves, beam), moves.scratch, moves.merits)
+        merit, first, second, pair = moves.merits[0], 0, 0, 1
+        merit += 1e-12 * abs(merit)  # so that rounding errors are not taken for progress
+        for i in range(1, size):
+            for j in range(i):
+                if moves.merits[pair + j] > merit and moves.elements[i] != moves.elements[j]:
+                    merit, first, second = moves.merits[pair + j], i, j
+            pair += i
+        for move in (first, second):
+            if move:
+                place_state(
+                    array, moves.elements[move], moves.places[move], moves.states[move], beam
+                )
+        if not first:
+            turn /= 4
+            if turn * count <= 0.25 if count else turn < FINEST_TURN:
+                break
+    return merit
+
+
+@leaf
+def place_state(array: Array, n: int, place: int, state: complex, beam: Beam) -> None:
+    for k in range(len(beam.signals)):
+        beam.signals[k] += array.gains[k, n] * (state - beam.states[n])
+    beam.states[n], beam.places[n] = state, place
+
+
+@leaf
+def _list_moves(rings: Complexes, field: Complexes, turn: float, moves: Moves, beam: Beam) -> int:
+    """Deal the steps round each ring into the list's slots, keeping the cheapest in each."""
+    elements, count, slots = len(field), rings.shape[1], len(moves.costs) - 1
+    steps = max(2, -(-slots // elements))
+    steps = min(steps, count - 1) if count else steps
+    stride = max(1, int(turn * count))
+    for slot in range(slots + 1):
+        moves.costs[slot] = math.inf
+    moves.elements[0] = -1
+    slot = 0
+    for step in range(steps):
+        sign = (step // 2 + 1) * (1 - 2 * (step % 2))  # 1, -1, 2, -2, ...
+        rotation, shift = 1 + 0j, 0
+        if count:
+            shift = sign * stride % count
+        else:
+            rotation = complex(math.cos(math.tau * turn * sign), math.sin(math.tau * turn * sign))
+        for n in range(elements):
+            place, state = beam.places[n] + shift, beam.states[n] * rotation
+            if count:
+                place -= count if place >= count else 0
+                state = rings[min(n, len(rings) - 1), place]
+            change = beam.states[n] - state
+            cost = (change * field[n].conjugate()).real if change != 0 else 1e300
+            slot = slot + 1 if slot < slots else 1
+            if cost < moves.costs[slot]:
+                moves.elements[slot], moves.places[slot] = n, place
+                moves.states[slot], moves.costs[slot] = state, cost
+    return min(slots, steps * elements) + 1
+
+
+@leaf
+def _pair_snrs(array: Array, size: int, moves: Moves, beam: Beam) -> int:
+    """The SNRs of the beam as it is, then after each pair of moves. Returns how many."""
+    pair, changes = 1, moves.changes
+    changes[0] = 0
+    for k in range(len(beam.signals)):
+        moves.snrs[k, 0], pair = power(beam.signals[k]), 1
+        for i in range(1, size):
+            n = moves.elements[i]
+            changes[i] = array.gains[k, n] * (moves.states[i] - beam.states[n])
+            signal, snrs = beam.signals[k] + changes[i], moves.snrs[k, pair:]
+            for j in range(i):
+                snrs[j] = power(signal + changes[j])
+            pair += i
+    return pair

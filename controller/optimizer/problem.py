@@ -1,0 +1,67 @@
+"""What the optimiser is asked, and what it answers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...model.arrays import Complexes, Floats, Ints
+from ...model.limits import MAX_ELEMENTS, MAX_RATE, MAX_USERS
+from .checks import LARGEST, complex_table, number, per_user
+from .table import Rings, StateTable, rings_for
+
+
+class Problem(NamedTuple):
+    """Checked arguments, in arrays that the caller does not hold."""
+
+    channels: Complexes  # (K, N)
+    min_rates: Floats  # (K,)
+    limits_mw: Floats  # (K,)
+    noise_mw: float
+    rings: Rings
+
+
+def checked_problem(
+    channels: ArrayLike,
+    min_rates: ArrayLike,
+    max_power_mw: ArrayLike,
+    noise_mw: float,
+    bits: int | None,
+    states: ArrayLike | StateTable | None,
+) -> Problem:
+    table = complex_table("channels", channels, "(K, N)", (MAX_USERS, MAX_ELEMENTS))
+    users, elements = table.shape
+    return Problem(
+        table,
+        per_user("min_rates", min_rates, users, 0, MAX_RATE),
+        per_user("max_power_mw", max_power_mw, users, 1 / LARGEST, LARGEST),
+        number("noise_mw", noise_mw, 1 / LARGEST, LARGEST),
+        rings_for(elements, bits, states),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """A beam, the users' powers and a decoding order, with the rates that they really give."""
+
+    codes: Ints | None  # (N,); None when unquantised
+    weights: Complexes  # (N,)
+    powers_mw: Floats  # (K,)
+    order: tuple[int, ...]  # first decoded first
+    rates: Floats  # (K,), in bit/s/Hz
+    min_rates: Floats  # (K,), as asked
+
+    @property
+    def sum_rate(self) -> float:
+        return float(self.rates.sum())
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every rate meets its minimum, with no tolerance."""
+        return bool((self.rates >= self.min_rates).all())
+
+    @property
+    def shortfalls(self) -> Floats:
+        """How far each rate lies below its minimum, (K,); 0 where the minimum is met."""
+        return np.maximum(self.min_rates - self.rates, 0.0)

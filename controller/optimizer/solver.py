@@ -1,0 +1,46 @@
+"""The public call."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...model.config import Method, Objective
+from ...model.errors import InputError
+from .checks import choice
+from .problem import Decision, checked_problem
+from .search import Search
+from .table import StateTable
+
+
+def solve(
+    channels: ArrayLike,
+    *,
+    min_rates: ArrayLike,
+    max_power_mw: ArrayLike,
+    noise_mw: float,
+    bits: int | None = None,
+    states: ArrayLike | StateTable | None = None,
+    method: Method = "search",
+    objective: Objective = "sum-rate",
+    power_control: bool = True,
+    warm_start: Decision | None = None,
+    phases: int = 20,
+) -> Decision:
+    """The best beam, powers and decoding order found for complex `channels` of shape (K, N).
+
+    `min_rates` (bit/s/Hz) and `max_power_mw` are one number, or one a user. Give `bits` for ideal
+    phase shifters, `states` for a measured (N, Q) table, or neither for unquantised phases.
+    "max-min" maximises the smallest rate, subject to the minimums. Without `power_control` every
+    user sends at its limit. `warm_start` is the last decision: the search starts from its beam and
+    bounds its effort to suit a loop. `phases` is the M of `method="paper"`.
+
+    If the minimums cannot be met, the decision is the best effort and is not `feasible`.
+    The same arguments always give the same decision. Bad ones raise InputError, a ValueError.
+    """
+    choice("method", method, ("search", "paper"))
+    choice("objective", objective, ("sum-rate", "max-min"))
+    if not isinstance(power_control, (bool, np.bool_)):
+        raise InputError(f"power_control is {power_control!r:.40}; it must be True or False")
+    if not (warm_start is None or isinstance(warm_start, Decision)):
+        raise InputError("warm_start must be a Decision that solve returned, or None")
+    problem = checked_problem(channels, min_rates, max_power_mw, noise_mw, bits, states)
+    return Search(problem, bool(power_control), warm_start).decide(objective == "max-min")

@@ -1,0 +1,94 @@
+"""State tables, prepared so that the best state in any direction is one look-up away."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...model.arrays import Complexes, Floats, Ints
+from ...model.errors import InputError
+from ...model.limits import MAX_BITS, MAX_ELEMENTS, MAX_STATES
+from ...model.states import ideal_states
+from .checks import complex_table, whole_number
+from .compiler import load_kernels
+
+REMEMBERED_BYTES = 16 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Rings:
+    """Each element's states in order of their angle about their centre.
+
+    There are N rows, or one that every element shares. Unquantised phases have Q = 0.
+    """
+
+    states: Complexes  # (N, Q)
+    codes: Ints  # (N, Q): the code at each place on the ring
+    places: Ints  # (N, Q): the place of each code
+    radii: Floats  # (N,): the largest magnitude
+    lookup: NDArray[np.int16]  # (N, B): the place that reaches furthest in each of B directions
+    rows: Ints | int  # each element's row
+
+    @classmethod
+    def of(cls, states: Complexes) -> Self:
+        rows, count = states.shape
+        codes = np.angle(states - states.mean(axis=1, keepdims=True)).argsort(axis=1, kind="stable")
+        ordered = np.take_along_axis(states, codes, axis=1)
+        places = np.empty_like(codes)
+        np.put_along_axis(places, codes, np.arange(count), axis=1)
+        lookup = np.empty((rows, max(256, 2 << (count - 1).bit_length())), np.int16)
+        load_kernels().fill_lookup(ordered, lookup)
+        radii = np.abs(states).max(axis=1)
+        return cls(ordered, codes, places, radii, lookup, np.arange(rows) if rows > 1 else 0)
+
+
+_NO_PLACES = np.empty((1, 0), np.int64)
+UNQUANTISED = Rings(
+    np.empty((1, 0), complex), _NO_PLACES, _NO_PLACES, np.ones(1), np.empty((1, 0), np.int16), 0
+)
+
+
+class StateTable:
+    """An (N, Q) table that is checked, copied and prepared once, to pass as `states=` many times."""
+
+    def __init__(self, states: ArrayLike) -> None:
+        self.states = complex_table("states", states, "(N, Q)", (MAX_ELEMENTS, MAX_STATES))
+        self.states.flags.writeable = False
+        self.rings = Rings.of(self.states)
+
+
+def rings_for(elements: int, bits: int | None, states: ArrayLike | StateTable | None) -> Rings:
+    """What the `bits` and `states` arguments stand for."""
+    if states is None:
+        return UNQUANTISED if bits is None else _ideal_rings(whole_number("bits", bits, MAX_BITS))
+    if bits is not None:
+        raise InputError("both bits and states are given; give one, or neither for free phases")
+    table = states if isinstance(states, StateTable) else _table_of(states)
+    if len(table.states) != elements:
+        raise InputError(
+            f"states has {len(table.states)} rows for {elements} elements; "
+            "it must be (N, Q) for channels of (K, N)"
+        )
+    return table.rings
+
+
+@cache
+def _ideal_rings(bits: int) -> Rings:
+    return Rings.of(ideal_states(1, bits))
+
+
+_last: list[tuple[object, StateTable | None]] = [(None, None)]
+
+
+def _table_of(states: ArrayLike) -> StateTable:
+    """Scripts pass one array again and again, so the last is remembered, by its contents."""
+    if type(states) is not np.ndarray or states.nbytes > REMEMBERED_BYTES:
+        return StateTable(states)
+    contents = (states.shape, states.dtype, states.tobytes())
+    remembered, table = _last[0]
+    if table is None or contents != remembered:
+        table = StateTable(states)
+        _last[0] = (contents, table)
+    return table
