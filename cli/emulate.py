@@ -32,4 +32,10 @@ def emulate(
     with suppress(KeyboardInterrupt):
         typer.echo(board.port)
         board.serve()
-    typer.echo(bench.score())
+    score = bench.score()
+    typer.echo(f"{score.cycles} decisions applied")
+    if score.cycles:
+        typer.echo(f"every minimum rate truly met in {score.share_met:.2%} of them")
+        typer.echo(f"mean sum rate {score.mean_sum_rate:.3f} bit/s/Hz")
+        for name, rate in zip(loaded.names, score.mean_rates, strict=True):
+            typer.echo(f"  {name}: {rate:.3f}")

@@ -74,7 +74,7 @@ class ProfileBoard:
 
     def _greet(self, boot_s: float) -> None:
         """Opening the port may have rebooted the board. Ask until it answers, if it ever does."""
-        attempts = max(math.ceil(boot_s / self._timeout_s) + 1, ATTEMPTS)
+        attempts = math.ceil(boot_s / self._timeout_s) + ATTEMPTS
         if self._hello:
             self._say_hello(self._hello, attempts)
         elif not self._read_back:

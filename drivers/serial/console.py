@@ -1,5 +1,6 @@
 """Commands and replies on a board that numbers neither."""
 
+import math
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -54,20 +55,20 @@ class Console:
         """What `parse` finds in a reply of up to `lines` lines. Silence and errors are retried."""
         doubt_s = (ATTEMPTS - 1) * timeout_s  # how long the reply to a retry can trail the first
         self.listen(min(self._trusted_at, perf_counter() + doubt_s))
-        refusals = 0
-        for attempt in range(attempts):
-            self._trusted_at = perf_counter() + timeout_s + doubt_s  # if no reply is taken
+        self._trusted_at = math.inf  # stands if Ctrl-C cuts this short
+        silences, refusals, result = 0, list[Refusal](), None
+        while result is None and silences + len(refusals) < attempts and len(refusals) < ATTEMPTS:
             self.tell(command)
             try:
                 result = parse(self._replies(command, timeout_s, lines))
-            except Refusal:
-                refusals += 1
-                if refusals == ATTEMPTS or attempt == attempts - 1:
-                    raise
-                continue
-            if result is not None:
-                self._trusted_at = perf_counter() + (doubt_s if attempt > refusals else 0)
-                return result
+                silences += result is None
+            except Refusal as refusal:
+                refusals.append(refusal)
+        self._trusted_at = perf_counter() + (doubt_s if silences else 0)
+        if result is not None:
+            return result
+        if len(refusals) == ATTEMPTS:
+            raise refusals[-1]
         raise LinkError(
             f"{self._port.url}: no answer to {_shown(command)}; check the cable, the board's "
             "supply, and that the profile and the baud rate are this board's"

@@ -91,8 +91,8 @@ class Notation:
             numbers = re.findall(r"-?\d{1,9}(?:\.\d+)?", text)
             codes = [round(float(number) * self.states / 360) % self.states for number in numbers]
         else:
-            codes = [int(number) for number in re.findall(r"\d+", text)]
-        if max(codes) >= self.states:
+            codes = [int(number) for number in re.findall(r"-?\d+", text)]
+        if not codes or min(codes) < 0 or max(codes) >= self.states:
             raise ValueError(text)
         return np.array(codes, dtype=np.int64)
 
