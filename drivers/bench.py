@@ -1,7 +1,7 @@
 """What a bench is. Every driver returns an object with the methods of `Bench`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from ..model.arrays import Complexes, Floats, Ints
@@ -17,7 +17,8 @@ class Description:
     readings: Literal["complex", "power", "none"] = "none"
     max_probes: int = 0
     power_control: bool = False
-    reading_noise_dbm: float | None = None
+    # A bench may measure this afresh at each start and still be the same bench.
+    reading_noise_dbm: float | None = field(default=None, compare=False)
     acknowledges: bool = True  # False: the board never answers, so codes are sent but unconfirmed
 
 

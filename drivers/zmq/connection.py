@@ -1,6 +1,7 @@
 """JSON requests over one connection to one REP socket."""
 
 import itertools
+import math
 import secrets
 from collections.abc import Mapping
 from pathlib import Path
@@ -34,10 +35,14 @@ class Connection:
     the order they were sent. The socket is a DEALER, because a REQ cannot wait on after a time-out.
     """
 
+    _socket: security.Socket
+    _events: security.Socket  # after the handshake, any event means that the peer has gone
+
     def __init__(self, endpoint: str, timeout_s: float, keys: Path | None) -> None:
         self._endpoint = endpoint
         self._ids = itertools.count(secrets.randbelow(2**30))
         self._torn = False
+        self._slice_ms = min(SLICE_MS, math.ceil(timeout_s * 100))
         deadline = monotonic() + timeout_s
         while not self._dial(keys, deadline):
             if monotonic() >= deadline:
@@ -45,7 +50,7 @@ class Connection:
                 raise LinkError(
                     f"nothing answers at {endpoint}; check that it runs there, and that {advice}"
                 )
-            sleep(SLICE_MS / 1000)
+            sleep(self._slice_ms / 1000)
 
     @property
     def alive(self) -> bool:
@@ -89,8 +94,9 @@ class Connection:
 
     def _dial(self, keys: Path | None, deadline: float) -> bool:
         """Open the socket, and keep it only if its handshake succeeds."""
-        self._socket: security.Socket = zmq.Context.instance().socket(zmq.DEALER)
-        self._socket.linger, self._socket.rcvtimeo = 0, SLICE_MS
+        context: zmq.Context[security.Socket] = zmq.Context.instance()
+        self._socket = context.socket(zmq.DEALER)
+        self._socket.linger, self._socket.rcvtimeo = 0, self._slice_ms
         self._socket.reconnect_ivl = _NEVER_MS
         self._events = self._socket.get_monitor_socket(
             zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED,
@@ -99,11 +105,11 @@ class Connection:
         connected = False
         try:
             security.connect(self._socket, self._endpoint, keys)
-            while not self._events.poll(SLICE_MS):
+            while not self._events.poll(self._slice_ms):
                 if monotonic() >= deadline:
                     return False
             event = recv_monitor_message(self._events)["event"]
-            connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+            connected = bool(event == zmq.EVENT_HANDSHAKE_SUCCEEDED)
         finally:
             if not connected:
                 self.close()
@@ -139,7 +145,8 @@ class Connection:
             return reply
         reason = str(reply.get("error") or 'its reply lacks "ok": true')[:1000]
         shown = reason if reason.isprintable() else repr(reason)
-        raise BenchError(f"{self._endpoint} refused {op}: {shown}")
+        kind = LinkError if reply.get("unreachable") is True else BenchError
+        raise kind(f"{self._endpoint} refused {op}: {shown}")
 
     def _lost(self) -> LinkError:
         return LinkError(f"the connection to {self._endpoint} was lost")

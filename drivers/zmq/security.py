@@ -6,9 +6,10 @@ import socket as system
 import threading
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeAlias
+from typing import Annotated, TypeAlias
 
 import zmq
+from pydantic import AfterValidator
 from zmq.utils import z85
 
 from ...model.errors import InputError
@@ -21,16 +22,21 @@ _TCP = re.compile(r"tcp://(?P<host>\[[0-9a-f:.]+\]|[\w.-]+|\*):(?P<port>\d{1,5}|
 
 
 def check_endpoint(endpoint: str) -> str:
-    """The endpoint as ZeroMQ takes it, or a ValueError that says what one looks like."""
+    """The endpoint as ZeroMQ takes it, or an InputError that says what one looks like."""
     endpoint = endpoint.strip()
     if endpoint.isprintable() and re.fullmatch(r"ipc://.+", endpoint):
         return endpoint
     tcp = _TCP.fullmatch(endpoint)
     # ZeroMQ would wrap a port above 65535 round to another one, and cannot bind to a host name.
     if tcp is None or (tcp["port"] != "*" and int(tcp["port"]) > 65_535):
-        raise ValueError("an endpoint looks like tcp://127.0.0.1:5600 or ipc://PATH")
+        raise InputError(
+            f"an endpoint is like tcp://127.0.0.1:5600 or ipc://PATH, not {endpoint!r}"
+        )
     host = "127.0.0.1" if tcp["host"].lower() == "localhost" else tcp["host"]
     return f"tcp://{host}:{tcp['port']}"
+
+
+Endpoint: TypeAlias = Annotated[str, AfterValidator(check_endpoint)]
 
 
 def bind(socket: Socket, endpoint: str, keys: Path | None, insecure: bool) -> str:
@@ -74,10 +80,7 @@ def connect(socket: Socket, endpoint: str, keys: Path | None) -> None:
 
 
 def _prepare(socket: Socket, endpoint: str) -> str:
-    try:
-        endpoint = check_endpoint(endpoint)
-    except ValueError as error:
-        raise InputError(f"{endpoint!r} is not an endpoint; {error}") from None
+    endpoint = check_endpoint(endpoint)
     socket.maxmsgsize = MAX_MESSAGE_BYTES
     socket.ipv6 = endpoint.startswith("tcp://[")
     return endpoint

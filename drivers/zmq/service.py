@@ -1,0 +1,137 @@
+"""The bench's end of protocol 1: a request's bytes in, its reply's bytes out."""
+
+import logging
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from time import monotonic
+from typing import TypeVar, cast
+
+from pydantic_core import from_json, to_json
+
+from ...model.arrays import Ints
+from ...model.errors import BeamloopError, BenchError, LinkError
+from ..checked import CheckedBench
+from . import protocol
+from .connection import Message
+
+R = TypeVar("R", bound=protocol.Request)
+
+_SAFE_RETRY_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class Service:
+    """Serves the bench that `open_bench` returns, and opens it again after its link fails."""
+
+    def __init__(
+        self, open_bench: Callable[[], CheckedBench], clock: Callable[[], float] = monotonic
+    ) -> None:
+        self.bench = open_bench()
+        self._open_bench, self._clock = open_bench, clock
+        self._broken = False
+        self._hold_s = self._safe_at = math.inf
+        self._expired = False
+        self._last = protocol.Request()
+        self._last_reply: Message | None = None
+
+    def answer(self, frames: list[bytes]) -> bytes:
+        """The reply to one message, whatever it holds."""
+        self.enforce_hold()
+        request: Message = {}
+        try:
+            request = _decode(frames)
+            reply = {"ok": True, **self._serve(request)}
+        except LinkError as error:
+            self._broken = True
+            reply = {"ok": False, "error": str(error), "unreachable": True}
+        except BeamloopError as error:
+            reply = {"ok": False, "error": str(error)}
+        self._safe_at = self._clock() + self._hold_s
+        return to_json({"id": request.get("id"), **reply}, inf_nan_mode="null")
+
+    def enforce_hold(self) -> None:
+        """Go safe if the hold has run out. Call this often."""
+        if self._clock() < self._safe_at:
+            return
+        log.warning("no request for %g s; making the bench safe", self._hold_s)
+        self._expired, self._last_reply = True, None
+        try:
+            self._safe()
+        except BeamloopError as error:
+            self._broken |= isinstance(error, LinkError)
+            self._safe_at = self._clock() + _SAFE_RETRY_S
+            log.error("the bench did not confirm that it is safe: %s", error)
+
+    def close(self) -> None:
+        """Leave the bench safe and release it."""
+        try:
+            self._safe()
+        finally:
+            self.bench.close()
+
+    def _serve(self, request: Message) -> Message:
+        match request.get("op"):
+            case "describe":
+                return protocol.encode_description(self._connected().describe())
+            case "ping":
+                self._connected().ping()
+                return {"expired": True} if self._expired else {}
+            case "apply":
+                return self._once(protocol.parse(protocol.Apply, request, "apply"), self._apply)
+            case "measure":
+                measure = protocol.parse(protocol.Measure, request, "measure")
+                return self._once(measure, self._measure)
+            case "safe":
+                safe = protocol.parse(protocol.Request, request, "safe")
+                return self._once(safe, lambda _: self._safe())
+        raise BenchError("op must be describe, apply, measure, ping or safe")
+
+    def _once(self, request: R, act: Callable[[R], Message]) -> Message:
+        """Act on a numbered request only once, and never after a later one from its client."""
+        order = request.compared_with(self._last)
+        if order < 0:
+            raise BenchError("a later request has overtaken this one")
+        if order > 0 or self._last_reply is None:
+            reply = act(request)
+            self._last, self._last_reply = request, reply
+        return self._last_reply
+
+    def _apply(self, request: protocol.Apply) -> Message:
+        codes = self._connected().apply(
+            cast(Ints, request.codes), request.powers_dbm, request.order, request.hold_s
+        )
+        self._hold_s, self._expired = request.hold_s or math.inf, False
+        return {"codes": codes.tolist()}
+
+    def _measure(self, request: protocol.Measure) -> Message:
+        return protocol.encode_measurement(self._connected().measure(cast(Ints, request.codes)))
+
+    def _safe(self) -> Message:
+        self._connected().safe()
+        self._hold_s = self._safe_at = math.inf
+        return {}
+
+    def _connected(self) -> CheckedBench:
+        if self._broken:
+            self._expired, self._last_reply = True, None
+            with suppress(BeamloopError):
+                self.bench.safe()  # its transmitters may answer, though its array does not
+            self.bench.close()
+            self.bench = self._open_bench()
+            self._broken = False
+            log.info("connected to the bench again")
+        return self.bench
+
+
+def _decode(frames: list[bytes]) -> Message:
+    if len(frames) != 1:
+        raise BenchError("a request must be a single frame")
+    try:
+        request = from_json(frames[0])
+    except ValueError as error:
+        raise BenchError(f"a request must be JSON: {error}") from None
+    if not isinstance(request, dict) or request.get("id") is None:
+        raise BenchError("a request must be a JSON object with id and op")
+    return request
