@@ -7,9 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.arrays import Complexes, Floats, Ints
+from ...model.errors import InputError
 from ...model.limits import MAX_ELEMENTS, MAX_RATE, MAX_USERS
 from .checks import LARGEST, complex_table, number, per_user
+from .compiler import load_kernels
 from .table import Rings, StateTable, rings_for
+
+MAX_SNR_DB = 400
 
 
 class Problem(NamedTuple):
@@ -39,6 +43,17 @@ def checked_problem(
         number("noise_mw", noise_mw, 1 / LARGEST, LARGEST),
         rings_for(elements, bits, states),
     )
+
+
+def scaled_channels(problem: Problem) -> tuple[Complexes, Floats]:
+    """Gains (K, N) with |gains @ states|² the SNRs at full power, and the most each |…| can be."""
+    channels, _, limits_mw, noise_mw, rings = problem
+    gains, peaks = load_kernels().scale_channels(channels, limits_mw, noise_mw, rings.radii)
+    if not max(peaks.tolist()) < 10 ** (MAX_SNR_DB / 20):
+        raise InputError(
+            f"an SNR is above {MAX_SNR_DB} dB; check the units of channels, powers and noise"
+        )
+    return gains, peaks
 
 
 @dataclass(frozen=True, eq=False)

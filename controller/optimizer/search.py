@@ -7,11 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Complexes, Floats, Ints
-from ...model.errors import InputError
 from .compiler import load_kernels
-from .problem import Decision, Problem
-
-MAX_SNR_DB = 400
+from .problem import Decision, Problem, scaled_channels
 
 
 class Effort(NamedTuple):
@@ -73,18 +70,13 @@ class Search:
     """One problem, scaled so that noise and full power are 1."""
 
     def __init__(self, problem: Problem, power_control: bool, warm_start: Decision | None) -> None:
-        channels, _, limits_mw, noise_mw, rings = self._problem = problem
+        self._problem, self._power_control = problem, power_control
         self._kernels = load_kernels()
-        self._power_control = power_control
-        self._gains, self._peaks = self._kernels.scale_channels(
-            channels, limits_mw, noise_mw, rings.radii
-        )
-        if not max(self._peaks.tolist()) < 10 ** (MAX_SNR_DB / 20):
-            raise InputError(
-                f"an SNR is above {MAX_SNR_DB} dB; check the units of channels, powers and noise"
-            )
+        self._gains, self._peaks = scaled_channels(problem)
         self._start = _COLD if warm_start is None else self._beam_of(warm_start)
-        self._efforts = _efforts(*channels.shape, rings.states.shape[1], self._start is not _COLD)
+        self._efforts = _efforts(
+            *self._gains.shape, problem.rings.states.shape[1], self._start is not _COLD
+        )
 
     def decide(self, max_min: bool) -> Decision:
         targets = self._problem.min_rates

@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from ...model.config import Method, Objective
 from ...model.errors import InputError
-from .checks import choice
+from .checks import choice, whole_number
+from .paper.method import MAX_PROBLEMS, PHASES, solve_paper
 from .problem import Decision, checked_problem
 from .search import Search
 from .table import StateTable
@@ -23,7 +24,7 @@ def solve(
     objective: Objective = "sum-rate",
     power_control: bool = True,
     warm_start: Decision | None = None,
-    phases: int = 20,
+    phases: int = PHASES,
 ) -> Decision:
     """The best beam, powers and decoding order found for complex `channels` of shape (K, N).
 
@@ -43,4 +44,9 @@ def solve(
     if not (warm_start is None or isinstance(warm_start, Decision)):
         raise InputError("warm_start must be a Decision that solve returned, or None")
     problem = checked_problem(channels, min_rates, max_power_mw, noise_mw, bits, states)
-    return Search(problem, bool(power_control), warm_start).decide(objective == "max-min")
+    phases = whole_number("phases", phases, MAX_PROBLEMS)
+    if method == "search":
+        return Search(problem, bool(power_control), warm_start).decide(objective == "max-min")
+    if objective == "max-min":
+        raise InputError("the paper's method only maximises the sum rate; use 'search' for max-min")
+    return solve_paper(problem, phases)

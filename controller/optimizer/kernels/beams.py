@@ -51,6 +51,13 @@ def power(value: complex) -> float:
 
 
 @leaf
+def diamond_way(value: complex) -> float:
+    """A cheap stand-in for the angle: the way round the diamond |x| + |y| = 1, from 0 to 4."""
+    size = abs(value.real) + abs(value.imag) + TINY * TINY
+    return 2 - math.copysign(1 + value.real / size, value.imag)
+
+
+@leaf
 def receive(gains: Complexes, beam: Beam) -> None:
     """Bring the beam's signals up to date with its states."""
     for k in range(len(gains)):
@@ -80,10 +87,7 @@ def project(array: Array, mix: Complexes, field: Complexes, beam: Beam) -> None:
             beam.places[n] = 0
     else:
         for n in range(elements):
-            # The way round the diamond |x| + |y| = 1, from 0 to 4, stands in for the angle.
-            x, y = field[n].real, field[n].imag
-            way = 2 - math.copysign(1 + x / (abs(x) + abs(y)), y)
-            beam.places[n] = np.int32(way * (buckets / 4)) & (buckets - 1)
+            beam.places[n] = np.int32(diamond_way(field[n]) * (buckets / 4)) & (buckets - 1)
         for n in range(elements):
             row = np.uint64(min(n, len(rings) - 1))
             place = lookup[row, np.uint64(beam.places[n])]

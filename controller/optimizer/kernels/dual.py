@@ -1,0 +1,130 @@
+"""The paper's convex problems, solved through their duals.
+
+With bₖ the turned directions, the dual is to minimise Σₙ|b₀ + Σₖ μₖbₖ| - μ·g over μ ≥ 0, and the
+best s is the phase of that sum. For two users it has one variable.
+"""
+
+import math
+
+import numpy as np
+
+from ....model.arrays import Complexes, Floats
+from .beams import power
+from .jit import entry, inner, leaf
+
+SMOOTHING = 1e-6  # rounds off the kink where an element's sum vanishes
+TOLERANCE = 1e-10  # on each floor, as a share of N
+
+
+@entry
+def solve_duals(directions: Complexes, floors: Floats, turns: Complexes) -> Complexes:
+    """The best s of all the problems, or an empty array if none is feasible.
+
+    Any μ bounds a problem from above, so most are dropped at the μ of the best one so far.
+    """
+    users, elements = directions.shape
+    turned, states = np.empty((users, elements), np.complex128), np.empty(elements, np.complex128)
+    best, best_value, found = np.empty(elements, np.complex128), -1.0 - elements, False
+    pulls, best_pulls = np.empty(users, np.float64), np.empty(users, np.float64)
+    for k in range(users):
+        best_pulls[k] = 1.0 if k == 0 else floors[k - 1] / elements
+    for problem in range(len(turns) ** (users - 1)):
+        for k in range(users):
+            turn = turns[problem // len(turns) ** (k - 1) % len(turns)] if k else 1 + 0j
+            pulls[k] = best_pulls[k]
+            for n in range(elements):
+                turned[k, n] = directions[k, n] * turn.conjugate()
+        value = _minimise(turned, floors, best_value, pulls, states)
+        if value > best_value:
+            best_value, found = value, True
+            best, states = states, best
+            pulls, best_pulls = best_pulls, pulls
+    return best[: elements if found else 0]
+
+
+@leaf
+def _dual_value(turned: Complexes, floors: Floats, pulls: Floats, sums: Complexes) -> float:
+    value = 0.0
+    for n in range(len(sums)):
+        sums[n] = turned[0, n]
+    for k in range(1, len(pulls)):
+        value -= pulls[k] * floors[k - 1]
+        for n in range(len(sums)):
+            sums[n] += pulls[k] * turned[k, n]
+    for n in range(len(sums)):
+        value += math.sqrt(power(sums[n]) + SMOOTHING**2)
+    return value
+
+
+@inner
+def _minimise(
+    turned: Complexes, floors: Floats, cutoff: float, pulls: Floats, states: Complexes
+) -> float:
+    """Damped Newton steps on μ = pulls[1:], until optimal or below `cutoff`. Returns the value."""
+    users, elements = turned.shape
+    slopes, curvature = np.empty(users, np.float64), np.empty((users, users), np.float64)
+    step, trial = np.empty(users, np.float64), np.empty(users, np.float64)
+    value = _dual_value(turned, floors, pulls, states)
+    for _ in range(200):
+        if value <= cutoff:
+            return value
+        if _derivatives(turned, floors, pulls, states, slopes, curvature) < TOLERANCE * elements:
+            break
+        _newton_step(pulls, slopes, curvature, step)
+        length, lower = 1.0, value
+        for _ in range(50):
+            expected = 0.0
+            for k in range(1, users):
+                trial[k] = pulls[k] + length * step[k]
+                expected += length * step[k] * slopes[k]
+            lower = _dual_value(turned, floors, trial, states)
+            if lower <= value + 0.25 * expected + 1e-14 * elements:
+                break
+            length /= 2
+        value = lower
+        for k in range(1, users):
+            pulls[k] = trial[k]
+    for n in range(elements):
+        states[n] *= 1 / math.sqrt(power(states[n]) + SMOOTHING**2)
+    return value
+
+
+@leaf
+def _derivatives(
+    turned: Complexes,
+    floors: Floats,
+    pulls: Floats,
+    sums: Complexes,
+    slopes: Floats,
+    curvature: Floats,
+) -> float:
+    """Fill in the dual's gradient and Hessian, and return how far it is from optimal."""
+    error = 0.0
+    for k in range(1, len(pulls)):
+        for j in range(1, k + 1):
+            slope, bend = -floors[k - 1], 0.0
+            for n in range(len(sums)):
+                inverse = 1 / math.sqrt(power(sums[n]) + SMOOTHING**2)
+                own = turned[k, n] * sums[n].conjugate() * inverse
+                other = turned[j, n] * sums[n].conjugate() * inverse
+                overlap = (turned[k, n] * turned[j, n].conjugate()).real
+                slope += own.real
+                bend += (own.imag * other.imag + overlap * (SMOOTHING * inverse) ** 2) * inverse
+            slopes[k], curvature[k, j], curvature[j, k] = slope, bend, bend
+        error = max(error, abs(slopes[k]) if pulls[k] > 0 else -slopes[k])
+    return error
+
+
+@leaf
+def _newton_step(pulls: Floats, slopes: Floats, curvature: Floats, step: Floats) -> None:
+    """Minimise the quadratic model by sweeps, keeping μ ≥ 0 and its growth within bounds."""
+    users = len(pulls)
+    for k in range(users):
+        step[k] = 0.0
+    for _ in range(1 if users == 2 else 100):
+        for k in range(1, users):
+            slope = slopes[k]
+            for j in range(1, users):
+                slope += curvature[k, j] * step[j]
+            free = step[k] - slope / (curvature[k, k] + 1e-30)
+            step[k] = min(max(free, -pulls[k]), 1 + 4 * pulls[k])
