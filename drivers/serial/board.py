@@ -15,6 +15,8 @@ from .port import ATTEMPTS, SAFE_WITHIN_S, Port
 from .profile import Profile, ReadBack
 from .templates import Notation
 
+_BYTES_A_CODE = 4  # in a likely read-back; it only pads a deadline
+
 log = logging.getLogger(__name__)
 
 
@@ -65,8 +67,8 @@ class ProfileBoard:
         self._set_up = self._set_up and not self._profile.park
         commands = self._profile.park or self._beam(np.zeros(self.elements, dtype=np.int64))
         for command in commands:
-            # `ask` may first spend two time-outs on the replies to a call that was cut short.
-            self._send(command, min(self._timeout_s, SAFE_WITHIN_S / (ATTEMPTS + 2)))
+            # A third time-out may go on the reply to a call that was cut short.
+            self._send(command, min(self._timeout_s, SAFE_WITHIN_S / 3), attempts=2)
         self._console.settle()
 
     def close(self) -> None:
@@ -74,7 +76,7 @@ class ProfileBoard:
 
     def _greet(self, boot_s: float) -> None:
         """Opening the port may have rebooted the board. Ask until it answers, if it ever does."""
-        attempts = math.ceil(boot_s / self._timeout_s) + ATTEMPTS
+        attempts = max(math.ceil(boot_s / self._timeout_s) + 1, ATTEMPTS)
         if self._hello:
             self._say_hello(self._hello, attempts)
         elif not self._read_back:
@@ -112,9 +114,9 @@ class ProfileBoard:
         ]
         return [*commands, *profile.latch]
 
-    def _send(self, command: str, timeout_s: float) -> None:
+    def _send(self, command: str, timeout_s: float, attempts: int = ATTEMPTS) -> None:
         if self._profile.ok:
-            self._console.ask(command, self._find_ok, timeout_s)
+            self._console.ask(command, self._find_ok, timeout_s, attempts=attempts)
         else:
             self._console.tell(command)
 
@@ -125,12 +127,13 @@ class ProfileBoard:
         return bool(self._profile.ok and self._profile.ok.search(line))
 
     def _read_codes(self, read_back: ReadBack, attempts: int = ATTEMPTS) -> Ints:
+        by_line = "index" in read_back.reply.groupindex
         return self._console.ask(
             read_back.command,
             lambda lines: self._find_codes(read_back, lines),
-            self._timeout_s,
+            self._timeout_s + self._port.wire_s(_BYTES_A_CODE * self.elements),
             attempts=attempts,
-            lines=self.elements if "index" in read_back.reply.groupindex else 1,
+            lines=self.elements if by_line else 1,
         )
 
     def _find_codes(self, read_back: ReadBack, lines: Iterator[str]) -> Ints | None:

@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 _MAX_LINE = 1 << 16
 _NOISE = "".join(map(chr, (0, *range(0x80, 0x100)))) + " \t"  # a reset leaves such bytes
-_LINE_BYTES, _CODE_BYTES = 64, 4  # a reply's likely size, which only pads its deadline
+_LINE_BYTES = 64  # a reply's likely size, which only pads its deadline
 
 
 class Refusal(BenchError):
@@ -53,11 +53,12 @@ class Console:
         lines: int = 1,
     ) -> T:
         """What `parse` finds in a reply of up to `lines` lines. Silence and errors are retried."""
-        doubt_s = (ATTEMPTS - 1) * timeout_s  # how long the reply to a retry can trail the first
+        # The reply to a retry can trail the first reply by this long.
+        doubt_s = (min(attempts, ATTEMPTS) - 1) * timeout_s
         self.listen(min(self._trusted_at, perf_counter() + doubt_s))
         self._trusted_at = math.inf  # stands if Ctrl-C cuts this short
         silences, refusals, result = 0, list[Refusal](), None
-        while result is None and silences + len(refusals) < attempts and len(refusals) < ATTEMPTS:
+        while result is None and silences < attempts and len(refusals) < ATTEMPTS:
             self.tell(command)
             try:
                 result = parse(self._replies(command, timeout_s, lines))
@@ -92,7 +93,7 @@ class Console:
     def _replies(self, command: str, timeout_s: float, lines: int) -> Iterator[str]:
         profile = self._profile
         echo = (profile.prefix + command).strip() if profile.echo else ""
-        line_s = timeout_s + self._port.wire_s(_LINE_BYTES + _CODE_BYTES * profile.elements)
+        line_s = timeout_s + self._port.wire_s(_LINE_BYTES)
         deadline = self._sent_at + line_s
         while (line := self._next_line(deadline)) is not None:
             if not (line := line.removeprefix(echo).strip()):

@@ -25,6 +25,8 @@ def _compile(pattern: object) -> re.Pattern[str]:
         raise ValueError(
             f"it must be a regular expression of 1 to {_MAX_TEXT} characters, in quotes"
         )
+    if not pattern.isascii():
+        raise ValueError("it is matched byte by byte; write those beyond ASCII as '\\xNN'")
     try:
         return re.compile(pattern, re.IGNORECASE)
     except (re.error, OverflowError, RecursionError) as error:

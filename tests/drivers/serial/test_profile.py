@@ -49,6 +49,7 @@ def test_a_profile_as_typed_on_windows_is_the_clean_one(load, encoding):
         ("new_thing: 1\nversion: 2", "line 6: version is 2; this Beamloop reads profiles of"),
         ("ok: '(OK'", "line 5: ok is .OK; it is not a regular expression"),
         ("error: ''", "line 5: error is empty"),
+        ("banner: Prêt", "line 5: banner is Prêt; it is matched byte by byte"),
         ("gap_s: nan", "line 5: gap_s is nan; it must be a finite number"),
         ("prefix: '→'", "line 5: prefix is →; → is not one byte"),
         ("element: '{phase}'", "line 5: element is {phase}; its fields can be {index}, {code}"),

@@ -1,0 +1,55 @@
+"""What each of the project's two protocols costs, and what it survives."""
+
+from benchmarks import serial_link, zmq_link
+from benchmarks.markdown import section, table
+
+LINKS = {"Serial": serial_link, "ZeroMQ": zmq_link}
+
+
+def main():
+    section(
+        "Link round trips",
+        """The median time of one `apply` of 32 codes through `open_bench`, beside a bare pyserial or
+        pyzmq echo of a message of the same size. The far end is another process, on a pseudo
+        terminal or on loopback TCP, and its bench does no work. A pseudo terminal has no baud
+        rate: on a real wire at 115200 baud, the request and its reply add 10 ms.""",
+    )
+    table(
+        ("Link", "Bare echo", "Driver", "Ratio"),
+        [(name, *_round_trip(link)) for name, link in LINKS.items()],
+    )
+    section(
+        "Link soaks",
+        """Each driver runs 10,000 cycles against an emulated bench, with seeded faults between
+        them: lost, delayed and repeated messages, restarts of the bench, and on the serial line
+        changed, added and missing bytes. A wrong beam is one that the bench latched out of turn or
+        unasked, or one that the driver reported but the bench did not take. Memory growth is that
+        of Python's heap after the warm-up.""",
+    )
+    table(
+        (
+            "Link",
+            "Cycles",
+            "Faults",
+            "Reconnections",
+            "Wrong beams",
+            "Longest call",
+            "Memory growth",
+        ),
+        [(name, *_soak(link)) for name, link in LINKS.items()],
+    )
+
+
+def _round_trip(link):
+    bare_s, driver_s = link.round_trips()
+    return f"{bare_s * 1e6:.0f} µs", f"{driver_s * 1e6:.0f} µs", f"{driver_s / bare_s:.2f}"
+
+
+def _soak(link):
+    soak = link.soak()
+    counts = soak.cycles, soak.faults, soak.reconnections, soak.wrong_beams
+    return (
+        *(f"{count:,}" for count in counts),
+        f"{soak.longest_call_s * 1e3:.0f} ms",
+        f"{soak.memory_growth_kib:.0f} KiB",
+    )
