@@ -28,6 +28,10 @@ class Knowledge(Protocol):
     def verified(self, codes: Ints, measurement: Measurement) -> None:
         """Take in the one probe of the beam that was just applied."""
 
+    def table(self, states: Complexes) -> Complexes:
+        """The (N, Q) table that `channels` go with: `states`, unless a truer one was learnt."""
+        return states
+
     def gain_bounds(self, weights: Complexes) -> tuple[Floats, Floats]:
         """The lowest and highest |hᴴw|² to reckon with, each (K,)."""
         gains, spreads = beam_gains(self.channels, weights), self.spreads(weights)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.arrays import Complexes, Floats
-from .readings import Readings, energy
+from .readings import TINY, Readings, energy
 
 SPECTRAL_STEPS = 25
 MAX_STEPS = 200
@@ -29,40 +29,38 @@ class Fit:
 def acquire(readings: Readings, noise: float, rng: np.random.Generator) -> Fit | None:
     """The least-squares response, or None if the readings are too few or are only noise."""
     count, elements = readings.weights.shape
-    if count < 2 * elements + 4 or not audible(readings, noise):
+    if count < 2 * elements + 4 or not readings.weights.any():
         return None
-    gram = readings.weights.conj().T @ readings.weights
-    # The ridge settles what no probe can show, such as an element that the table says is dead.
-    ridge = 1e-6 * np.trace(gram).real / elements
-    if ridge == 0:
+    if readings.level <= noise * (1 + 4 / np.sqrt(count)):
         return None
-    inverse = np.linalg.inv(gram + ridge * np.eye(elements))
-    solver = inverse @ readings.weights.conj().T
-    fits = []
+    solver, trials = _solver(readings.weights), []
     for attempt in range(STARTS):
+        # On many parts the phase falls as the code rises, which conjugates every reading.
         mirrored = readings.groups is not None and attempt % 2 == 1
         seen = readings.mirrored() if mirrored else readings
         start = rng.standard_normal(2 * elements).view(complex)
-        response, misfit = _refine(
-            seen, solver, _spectral(seen, solver, start) if attempt < 2 else start
-        )
-        fits.append((misfit, mirrored, response))
-        if misfit < noise + USUAL_MISMATCH * readings.level:
+        if attempt < 2:
+            start = _spectral(seen, solver, start)
+        response, misfit = _refine(seen, solver, start)
+        trials.append((misfit, mirrored, seen, response))
+        if misfit < noise / 2 + USUAL_MISMATCH * readings.level:
             break
-    misfit, mirrored, response = min(fits, key=lambda fit: fit[0])
-    return _assess(readings.mirrored() if mirrored else readings, response, misfit, noise, mirrored)
+    misfit, mirrored, seen, response = min(trials, key=lambda trial: trial[0])
+    return _assess(seen, response, misfit, noise, mirrored)
 
 
-def audible(readings: Readings, noise: float) -> bool:
-    """Whether the mean power stands clear of what noise alone gives."""
-    return readings.level > noise * (1 + 4 / np.sqrt(max(len(readings), 1)))
+def refit(readings: Readings, fit: Fit, optimism: float) -> Fit:
+    """`fit` again on a table tuned to these readings, whose misfit is `optimism` times too low."""
+    seen = readings.mirrored() if fit.mirrored else readings
+    response, misfit = _refine(seen, _solver(seen.weights), fit.response)
+    return _assess(seen, response, misfit * optimism, fit.noise, fit.mirrored)
 
 
-def repeat_noise(first: Complexes, second: Complexes) -> float | None:
-    """A reading's noise power, from (P, K) readings of the same probes taken twice."""
-    gaps = np.abs(first) - np.abs(second)
-    variances = [float(np.mean(kept**2)) for gap in gaps.T if len(kept := gap[np.isfinite(gap)])]
-    return float(np.mean(variances)) if variances else None
+def _solver(weights: Complexes) -> Complexes:
+    """The (N, P) pseudo-inverse. Its ridge settles an element that the table says is dead."""
+    gram = weights.conj().T @ weights
+    gram.flat[:: len(gram) + 1] += 1e-6 * gram.trace().real / len(gram)
+    return np.asarray(np.linalg.inv(gram) @ weights.conj().T)
 
 
 def _spectral(readings: Readings, solver: Complexes, response: Complexes) -> Complexes:
@@ -72,7 +70,7 @@ def _spectral(readings: Readings, solver: Complexes, response: Complexes) -> Com
     for _ in range(SPECTRAL_STEPS):
         overlaps = readings.shared(values.conj() * (readings.weights @ response))
         response = solver @ (tempered * overlaps)
-        response /= np.abs(response).max()
+        response /= np.abs(response).max() + TINY
     return response
 
 
@@ -91,7 +89,7 @@ def _refine(readings: Readings, solver: Complexes, response: Complexes) -> tuple
 
 def _assess(
     readings: Readings, response: Complexes, misfit: float, noise: float, mirrored: bool
-) -> Fit | None:
+) -> Fit:
     """Split the misfit into noise and mismatch, and find the covariance that follows."""
     count, elements = readings.weights.shape
     rows, _, freedom = readings.equations(response, blur=0)
@@ -101,9 +99,7 @@ def _assess(
     if readings.groups is None:
         # Amplitudes can be fitted to noise as well, which swells the response.
         response = response * np.sqrt(1 - noise / readings.level)
-    power = energy(response) / elements
-    if power == 0:
-        return None
+    power = energy(response) / elements + TINY
     mismatch = max((blur - noise) / power, LEAST_MISMATCH)
     blur = noise + mismatch * power
     rows = readings.equations(response, blur).rows

@@ -14,8 +14,8 @@ LEAST_PACES = np.array([2e-5, 2e-5, 2e-5, 1e-6, 1e-6])
 JUMP = np.array([0.3, 1.0, 0.1, 0.0, 0.0])  # what a surprise is made of: mostly a blockage's loss
 LEARNING = 0.1
 ISO_LEARNING = 0.01
-TREND = 0.2
-MOMENTUM = 0.5
+TREND = 1.0
+MOMENTUM = 0.7
 
 
 class Filter:
@@ -29,7 +29,7 @@ class Filter:
         elements = len(fit.response)
         self._ramp = 1j * (np.arange(elements) - (elements - 1) / 2)
         self._trend = np.zeros(elements, dtype=complex)
-        self._last = self.response
+        self._last, self._equations = self.response, 0
         self._directions = self._find_directions()
 
     @property
@@ -71,11 +71,14 @@ class Filter:
             scores = inverse @ residuals
         self.response = self.response + (scores @ cross).view(complex)
         self._covariance -= cross.T @ (inverse @ cross)
+        self._equations += freedom
 
     def advance(self) -> None:
         """Look one cycle ahead, to when the next decision is in force."""
-        self._trend += TREND * (self.response - self._last - self._trend)
-        self._last = self.response
+        # The trend is averaged over about as many cycles as it takes to see the whole response.
+        share = min(TREND * self._equations / len(self._covariance), 0.5)
+        self._trend += share * (self.response - self._last - self._trend)
+        self._last, self._equations = self.response, 0
         size = energy(self.response)
         moved = self.response + MOMENTUM * self._trend
         self.response = moved * np.sqrt(size / (energy(moved) + TINY))
@@ -128,4 +131,4 @@ class Filter:
         self._widen(size * JUMP)
 
 
-NONLINEAR = 0.2
+NONLINEAR = 0.1

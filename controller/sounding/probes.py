@@ -10,19 +10,18 @@ from ...drivers.bench import Measurement
 from ...model.arrays import Complexes, Ints
 from ...model.states import nearest_codes, weights_of
 from .filter import Filter
-from .readings import TINY, Readings, unit
+from .readings import TINY, Readings
 
 PHASES = 64
-REFERENCE = {True: 0.3, False: 0.6}
+REFERENCE = 0.3  # the known beam's amplitude in a probe, over the doubt's
 LARGEST_READING = 1e40  # beyond any configured power: a fault, and its square would soon overflow
 
 
 class Prober:
     """Makes (P, N) codes for an (N, Q) table."""
 
-    def __init__(self, states: Complexes, coherent: bool, rng: np.random.Generator) -> None:
+    def __init__(self, states: Complexes, rng: np.random.Generator) -> None:
         self._rng, self._elements = rng, len(states)
-        self._reference = REFERENCE[coherent]
         # Less its mean, a table that covers only part of a turn still varies as much as it can.
         varying = states - states.mean(axis=1, keepdims=True)
         turns = np.exp(2j * np.pi * (np.arange(PHASES) + 0.5) / PHASES - 1j * np.pi)
@@ -43,14 +42,18 @@ class Prober:
             doubts = one.doubts(self._rng.standard_normal((count, 2 * self._elements)))
             turns = np.exp(2j * np.pi * self._rng.random((count, 1)))
             wanted += doubts / (np.linalg.norm(doubts) / np.sqrt(count) + TINY)
-            wanted += (
-                turns * one.response * (self._reference / (np.linalg.norm(one.response) + TINY))
-            )
+            wanted += turns * one.response * (REFERENCE / (np.linalg.norm(one.response) + TINY))
         places = (np.pi - np.angle(wanted)) * (PHASES / (2 * np.pi))
         return self._at(places.astype(np.int64) % PHASES)
 
     def _at(self, phases: Ints) -> Ints:
         return np.asarray(self._codes[phases, np.arange(self._elements)])
+
+
+def portions(codes: Ints, max_probes: int) -> list[Ints]:
+    """`codes` (P, N) in as few measures as the bench allows, of equal size."""
+    count = -(-len(codes) // max_probes)
+    return [codes] if count == 1 else np.array_split(codes, count)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """When to probe and how much: acquire, track, recover."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
@@ -11,10 +11,12 @@ from ...model.arrays import Complexes, Floats, Ints
 from ...model.config import Config
 from ...model.units import from_db
 from ..knowledge import Knowledge, Measure
-from .acquisition import USUAL_MISMATCH, acquire, audible, repeat_noise
+from .acquisition import USUAL_MISMATCH
+from .bits import learnable
 from .filter import Filter
-from .probes import Prober, Sweep
+from .probes import Prober, Sweep, portions
 from .readings import Readings
+from .survey import Survey
 
 MAX_ELEMENTS = 1024  # a covariance then takes 32 MiB a user
 
@@ -24,7 +26,6 @@ MOST_ACQUIRING = 16_384
 MOST_EFFORT = 8  # an acquisition that hears a user but cannot place it doubles, up to this factor
 TRACKING = 14  # for each element, times the expected error
 FEWEST_TRACKING, MOST_TRACKING = 3, 128
-REPEATS = 24  # probes read twice, where the bench does not state its noise
 ROUNDS = 4
 
 LOST_ERROR = 0.35  # past this the linearisation fails, and the user is acquired anew
@@ -42,14 +43,6 @@ class _User:
     retry_in: int = 0
 
 
-@dataclass
-class _Survey:
-    """An acquisition's probes and the measures so far, kept so that it outlives a failed one."""
-
-    codes: Ints
-    measurements: list[Measurement] = field(default_factory=list)
-
-
 class Tracker(Knowledge):
     """Learns every user's channel as seen through `states` (N, Q), so offsets need no calibration."""
 
@@ -63,12 +56,13 @@ class Tracker(Knowledge):
         self._states, self._max_probes = states, max(description.max_probes, 1)
         self._coherent = description.readings == "complex" and self._max_probes > 1
         self._rng = np.random.default_rng(config.loop.seed)
-        self._prober = Prober(states, self._coherent, self._rng)
+        self._prober = Prober(states, self._rng)
         self._pilots = np.sqrt(from_db([user.max_power_dbm for user in config.users]))
         stated_dbm = description.reading_noise_dbm
         self._stated_noise = None if stated_dbm is None else float(from_db(stated_dbm))
         self._users = [_User() for _ in config.users]
-        self._survey: _Survey | None = None
+        self._survey: Survey | None = None
+        self._bits_to_learn = config.array.calibration is None and learnable(states)
         self._effort = 1
         # A cycle fails if any user does, so they share the outage.
         self._deviations = -TAILS * NormalDist().inv_cdf(config.loop.outage / len(self._users))
@@ -90,7 +84,7 @@ class Tracker(Knowledge):
             user.retry_in -= 1
             user.unread += 1
             if user.filter is not None and user.filter.error > LOST_ERROR and acquired:
-                self._give_up(user, heard=True)
+                self._give_up(user)
             if user.filter is not None:
                 user.filter.advance()
         self._publish()
@@ -104,6 +98,9 @@ class Tracker(Knowledge):
             for user in self._users
         ]
         return np.asarray(spreads / self._pilots)
+
+    def table(self, states: Complexes) -> Complexes:
+        return self._states
 
     def verified(self, codes: Ints, measurement: Measurement) -> None:
         self._take(Sweep.of(self._states, codes[None], [measurement]))
@@ -125,12 +122,8 @@ class Tracker(Knowledge):
         filters = [user.filter for user in self._users if user.filter]
         count = self._probes_for(equations)
         codes = self._prober.aimed(count, filters) if filters else self._prober.random(count)
-        measurements = [measure(part) for part in self._parts(codes)]
+        measurements = [measure(part) for part in portions(codes, self._max_probes)]
         self._take(Sweep.of(self._states, codes, measurements))
-
-    def _parts(self, codes: Ints) -> list[Ints]:
-        count = math.ceil(len(codes) / self._max_probes)
-        return [codes] if count == 1 else np.array_split(codes, count)
 
     def _take(self, sweep: Sweep) -> None:
         for index, user in enumerate(self._users):
@@ -145,31 +138,25 @@ class Tracker(Knowledge):
 
     def _acquire(self, measure: Measure) -> None:
         if self._survey is None:
-            equations = min(ACQUIRING * self._effort * max(len(self._states), 8), MOST_ACQUIRING)
+            effort = max(self._effort, 2 if self._bits_to_learn else 1)
+            equations = min(ACQUIRING * effort * max(len(self._states), 8), MOST_ACQUIRING)
             codes = self._prober.random(self._probes_for(equations))
-            if self._stated_noise is None:
-                codes = np.concatenate([codes[:REPEATS], codes])
-            self._survey = _Survey(codes)
-        survey = self._survey
-        for part in self._parts(survey.codes)[len(survey.measurements) :]:
-            survey.measurements.append(measure(part))
-        self._survey = None
-        sweep = Sweep.of(self._states, survey.codes, survey.measurements)
-        noise = self._stated_noise
-        if noise is None:
-            noise = repeat_noise(sweep.values[:REPEATS], sweep.values[REPEATS : 2 * REPEATS]) or 0.0
-        for index, user in enumerate(self._users):
-            readings = sweep.readings(index)
-            fit = acquire(readings, noise, self._rng)
-            user.level, user.retry_in = readings.level, RETRY_CYCLES * self._effort
+            self._survey = Survey(codes, self._max_probes, self._stated_noise)
+        self._survey.read(measure)
+        survey, self._survey = self._survey, None
+        found = survey.findings(self._states, self._bits_to_learn, self._rng)
+        self._states = found.states
+        self._bits_to_learn &= not any(found.fits)
+        for user, fit, level in zip(self._users, found.fits, found.levels, strict=True):
+            user.level, user.retry_in = level, RETRY_CYCLES * self._effort
             if fit is not None:
                 user.filter, user.unread = Filter(fit, user.filter), 0
-            elif user.filter is None or user.filter.error > LOST_ERROR:
-                self._give_up(user, heard=audible(readings, 2 * noise))
+            elif user.filter is not None and user.filter.error > LOST_ERROR:
+                user.filter = None
 
-    def _give_up(self, user: _User, heard: bool) -> None:
+    def _give_up(self, user: _User) -> None:
         user.filter = None
-        if heard and self._effort < MOST_EFFORT:
+        if self._effort < MOST_EFFORT:
             self._effort *= 2
             user.retry_in = 0
 

@@ -1,0 +1,170 @@
+"""One cycle's trials: which groups of users can be served, and with how much margin."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.arrays import Floats
+from ...model.config import Method
+from ...model.limits import MAX_RATE
+from ...model.rates import shortfalls
+from ...model.states import weights_of
+from ...model.units import from_db
+from ..demand import Demand
+from ..knowledge import Knowledge
+from ..optimizer import Decision, StateTable, solve
+from .plan import Margins, Plan, Users, margins_for, predict
+
+# A margin is sized on the beam before, so each try asks for a little more than that one needed.
+HEADROOMS = (1.1, 1.2, 1.4)
+# A user is dropped when the estimate cannot serve it, and returns with this much of its margin.
+RETURN_MARGIN = 10**0.1
+GROUPS_TRIED = 8  # of each size
+BISECTIONS = 4
+
+
+class Choice(NamedTuple):
+    served: Users
+    decision: Decision  # for the served users alone
+    plan: Plan
+
+
+class Options:
+    """`start` is the last cycle's choice, or None for a cold start."""
+
+    def __init__(
+        self, table: StateTable, knowledge: Knowledge, demand: Demand, start: Choice | None
+    ) -> None:
+        self.start = start
+        self.everyone = tuple(range(len(demand.min_rates)))
+        self._table, self._knowledge, self._demand = table, knowledge, demand
+        self._limits_mw = from_db(demand.max_powers_dbm)
+        self._sinrs = 2**demand.min_rates - 1
+        self._assured: dict[Users, Choice | None] = {}
+        self._bare: dict[Users, Choice] = {}
+
+    def can_serve(self, users: Users) -> bool:
+        """Whether the estimate meets these users' minimums, with or without margins."""
+        if not users or self._with_margin(users):
+            return True
+        return self._without_margin(users).decision.feasible
+
+    def fewer(self, served: Users) -> Users:
+        """The largest group that can be served, no larger than the one that no longer can."""
+        for size in range(len(served), 0, -1):
+            for users in self._groups(size, served):
+                if self._without_margin(users).decision.feasible:
+                    return users
+        return ()
+
+    def more(self, served: Users) -> Users:
+        """`served`, grown for as long as a larger group fits."""
+        for users in self._groups(len(served) + 1, served):
+            bare = self._without_margin(users)
+            if bare.decision.feasible:
+                # The fixed margin is no noise to guard against, so it keeps nobody out.
+                doubts = np.divide(self._margins(bare.plan), self._knowledge.margin)
+                if self._solve(users, Margins(*doubts.clip(max=RETURN_MARGIN))).decision.feasible:
+                    return self.more(users)
+        return served
+
+    def best(self, served: Users) -> Choice:
+        """The choice with the most margin. If nobody can be served, the best effort for all."""
+        method = self._demand.method
+        if not served:
+            return self._solve(self.everyone, None, method)._replace(served=())
+        choice = self._with_margin(served) or self._with_part_of_margin(served)
+        if method == "search":
+            return choice
+        # Who fits is not left to the paper's method, whose rounding misses half the time.
+        return self._solve(served, self._margins(choice.plan), method)
+
+    def _groups(self, size: int, served: Users) -> list[Users]:
+        """Groups worth a solve, least demanding first; ahead of all, those most like `served`."""
+        if size > len(self.everyone):
+            return []
+        states = self._table.states
+        reach = np.abs(self._knowledge.channels) @ np.abs(states).max(axis=1)
+        peak_snrs = reach**2 / len(states) * self._limits_mw / self._demand.noise_mw
+        loads = (self._sinrs / np.maximum(peak_snrs, 1e-30)).tolist()
+        possible = [user for user in self.everyone if loads[user] <= 1 + 1e-9]
+        groups = sorted(combinations(possible, size), key=lambda g: sum(loads[user] for user in g))
+        alike = [users for users in groups if len({*users, *served}) == max(size, len(served))]
+        return list(dict.fromkeys(alike + groups))[:GROUPS_TRIED]
+
+    def _without_margin(self, users: Users) -> Choice:
+        if users not in self._bare:
+            self._bare[users] = self._solve(users, None)
+        return self._bare[users]
+
+    def _with_margin(self, users: Users) -> Choice | None:
+        """A choice whose assured rates meet these users' minimums, if one is found."""
+        if users not in self._assured:
+            self._assured[users] = None
+            plan = self.start.plan if self.start else None
+            for headroom in HEADROOMS:
+                choice = self._solve(users, self._margins(plan, headroom))
+                plan = choice.plan
+                if not self._shortfalls(plan)[list(users)].any():
+                    self._assured[users] = choice
+                if self._assured[users] or not choice.decision.feasible:
+                    break
+        return self._assured[users]
+
+    def _with_part_of_margin(self, users: Users) -> Choice:
+        """Cap the widest margins until all fit, so that a doubtful user costs no other its own."""
+        best = self._without_margin(users)
+        above, below = self._margins(best.plan)
+        whole = self._solve(users, Margins(above, below))
+        if whole.decision.feasible:
+            return whole
+        fits, fails = 1.0, float(below[list(users)].max())
+        for _ in range(BISECTIONS):
+            cap = (fits * fails) ** 0.5
+            choice = self._solve(users, Margins(above, np.minimum(below, cap)))
+            if choice.decision.feasible:
+                best, fits = choice, cap
+            else:
+                fails = cap
+        return best
+
+    def _shortfalls(self, plan: Plan) -> Floats:
+        weights, demand = weights_of(self._table.states, plan.codes), self._demand
+        assured, _ = predict(self._knowledge, weights, plan.powers_mw, plan.order, demand.noise_mw)
+        return shortfalls(assured, demand.min_rates)
+
+    def _margins(self, plan: Plan | None, headroom: float = HEADROOMS[0]) -> Margins:
+        """Before there is a beam to size the spreads on, only the fixed margin."""
+        if plan is None:
+            return Margins(*np.full((2, len(self.everyone)), self._knowledge.margin))
+        weights = weights_of(self._table.states, plan.codes)
+        return margins_for(self._knowledge, self._demand, plan, weights, headroom)
+
+    def _solve(self, users: Users, margins: Margins | None, method: Method = "search") -> Choice:
+        """Margins need no special solver: give it the high bounds, and ask for that much more."""
+        demand, picked, start = self._demand, list(users), self.start
+        channels, min_rates = self._knowledge.channels, demand.min_rates
+        if margins is not None:
+            ratios = margins.above * margins.below
+            channels = channels * np.sqrt(margins.above)[:, None]
+            raised = np.minimum(np.log2(1 + self._sinrs * ratios), MAX_RATE)
+            min_rates = np.where(ratios == 1, min_rates, raised)
+        decision = solve(
+            channels[picked],
+            min_rates=min_rates[picked],
+            max_power_mw=self._limits_mw[picked],
+            noise_mw=demand.noise_mw,
+            states=self._table,
+            method=method,
+            objective=demand.objective,
+            power_control=demand.power_control,
+            warm_start=start.decision if start and start.served == users else None,
+        )
+        powers_mw = np.zeros(len(channels)) if demand.power_control else self._limits_mw.copy()
+        powers_mw[picked] = decision.powers_mw
+        # Decoded first, a user that cannot be silenced disturbs nobody.
+        dropped = tuple(user for user in self.everyone if user not in users)
+        order = dropped + tuple(users[place] for place in decision.order)
+        assert decision.codes is not None
+        return Choice(users, decision, Plan(decision.codes, powers_mw, order, dropped))
