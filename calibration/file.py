@@ -146,20 +146,36 @@ def configured_states(config: Config, count: int | None = None) -> Complexes:
 
     `count` is the bench's Q, where there is a bench.
     """
+    return states_for(config, configured_calibration(config), count)
+
+
+def configured_calibration(config: Config) -> Calibration | None:
+    return None if config.array.calibration is None else load(config.array.calibration)
+
+
+def states_for(
+    config: Config,
+    calibration: Calibration | None,
+    count: int | None = None,
+    path: Path | None = None,
+) -> Complexes:
+    """The table of a calibration that suits the array. `path` names one that is not configured."""
     array = config.array
-    if array.calibration is None:
+    if calibration is None:
         return even_states(array.elements, count or array.state_count or 0)
-    calibration = load(array.calibration)
+    source = path or array.calibration
     if mismatch := _mismatch(calibration, config, count):
-        raise config.error(
-            ("array", "calibration"),
-            f"is for another array: {array.calibration} has {mismatch}; calibrate this array, "
-            "or correct the configuration",
+        problem = (
+            f"is for another array: {source} has {mismatch}; calibrate this array, "
+            "or correct the configuration"
         )
+        if path is not None:
+            raise InputError(f"the calibration {problem}")
+        raise config.error(("array", "calibration"), problem)
     measured_hz, carrier_hz = calibration.frequency_hz, config.carrier_hz
     if measured_hz and carrier_hz and abs(measured_hz / carrier_hz - 1) > _CARRIER_TOLERANCE:
         message = "%s was measured at %g Hz, but carrier_hz is %g"
-        log.warning(message, array.calibration, measured_hz, carrier_hz)
+        log.warning(message, source, measured_hz, carrier_hz)
     return calibration.states
 
 

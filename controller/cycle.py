@@ -1,34 +1,42 @@
 """One cycle: sound, solve, apply, verify, report."""
 
 import math
+from collections.abc import Sequence
 from time import perf_counter
+from typing import Protocol
 
 import numpy as np
 
-from ..calibration.file import configured_states
+from ..calibration.file import configured_calibration
 from ..drivers.bench import Bench, Measurement
 from ..model.arrays import Floats, Ints
 from ..model.config import Config
 from ..model.rates import shortfalls
 from ..model.states import weights_of
 from ..model.units import powers_to_dbm
-from .optimizer import compile_kernels
 from .planning import Plan, predict
 from .report import Report, State
 from .setup import Setup
 from .verification import Measured, measured_rates, verdicts
 
 
+class Exchanges(Protocol):
+    """The part of a bench that a cycle uses."""
+
+    def apply(
+        self, codes: Ints, powers_dbm: Sequence[float | None], order: Sequence[int], hold_s: float
+    ) -> Ints: ...
+
+    def measure(self, probes: Ints) -> Measurement: ...
+
+
 class Controller:
     """The control law on an open bench, with no clock and no recovery; `Daemon` adds those."""
 
     def __init__(self, config: Config, bench: Bench) -> None:
-        description = bench.describe()
-        states = configured_states(config, description.states)
-        self._setup = Setup.of(config, description, states)
+        self._setup = Setup.of(config, bench.describe(), configured_calibration(config))
         self._bench = bench
         self._cycle = 0
-        compile_kernels()
 
     def step(self) -> Report:
         """Run one cycle, with exactly one `apply`. Errors from the bench pass through."""
@@ -36,16 +44,16 @@ class Controller:
         return run_cycle(self._cycle - 1, self._setup, self._bench)
 
 
-def run_cycle(cycle: int, setup: Setup, bench: Bench) -> Report:
+def run_cycle(cycle: int, setup: Setup, bench: Exchanges) -> Report:
     """Everything reported rests on the codes that were read back, not on those asked for."""
     meter, knowledge, demand = _Meter(bench), setup.knowledge, setup.demand
 
     knowledge.sound(meter.measure)
-    plan = setup.plan()
+    plan = setup.planner.decide(knowledge, demand)
     powers_dbm = powers_to_dbm(plan.powers_mw, demand.max_powers_dbm.tolist())
     order = [int(user) for user in plan.order]
     codes = meter.apply(plan.codes, powers_dbm, order, setup.config.loop.hold_s)
-    weights = weights_of(setup.states, codes)
+    weights = weights_of(knowledge.table(setup.states), codes)
     rates, expected = predict(knowledge, weights, plan.powers_mw, plan.order, demand.noise_mw)
     measured = _verify(setup, plan, codes, meter)
 
@@ -90,7 +98,7 @@ def report_without_beam(cycle: int, setup: Setup, state: State, fault: str | Non
 class _Meter:
     """Counts one cycle's probes, and the time that it spends on the bench."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Exchanges) -> None:
         self.probes = 0
         self._bench = bench
         self.bench_s = 0.0

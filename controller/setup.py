@@ -3,14 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-import numpy as np
-
+from ..calibration.file import Calibration, states_for
 from ..drivers.bench import Description
 from ..model.arrays import Complexes, Ints
 from ..model.config import Config
 from .demand import Demand
 from .knowledge import Knowledge, KnownChannels
-from .planning import Plan, Planner
+from .optimizer import check_method, compile_kernels
+from .planning import Planner
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +24,12 @@ class Setup:
     held_codes: Ints | None = None
 
     @classmethod
-    def of(cls, config: Config, description: Description, states: Complexes) -> Self:
+    def of(cls, config: Config, description: Description, calibration: Calibration | None) -> Self:
         """The setup that a run starts with."""
+        states = states_for(config, calibration, description.states)
         demand = Demand.of(config, description.power_control)
+        check_method(demand.method, users=len(config.users), objective=demand.objective)
+        compile_kernels()
         knowledge = knowledge_for(config, description, states, config.sounded)
         return cls(config, description, states, demand, knowledge, Planner(states))
 
@@ -36,15 +39,7 @@ class Setup:
 
     def holding(self, codes: Ints | None) -> Self:
         """The same setup with the beam fixed at `codes`, or with None, free again."""
-        # With one state an element, the planner is left to choose only powers and order.
-        choices = (
-            self.states if codes is None else np.take_along_axis(self.states, codes[:, None], 1)
-        )
-        return replace(self, held_codes=codes, planner=Planner(choices))
-
-    def plan(self) -> Plan:
-        plan = self.planner.decide(self.knowledge, self.demand)
-        return plan if self.held_codes is None else replace(plan, codes=self.held_codes)
+        return replace(self, held_codes=codes, planner=Planner(self.states, codes))
 
 
 def knowledge_for(

@@ -115,7 +115,7 @@ class LoopSettings(Settings):
     verify: bool = True
     hold_s: float = Field(2.0, ge=0.05, le=3600)
     give_up_s: float | None = Field(None, ge=0)
-    seed: int = Field(0, ge=0)
+    seed: int = Field(0, ge=0, lt=2**63)
 
 
 class ControlSettings(Settings):

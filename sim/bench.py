@@ -38,6 +38,14 @@ class Score:
     mean_sum_rate: float
     mean_rates: tuple[float, ...]
 
+    def __str__(self) -> str:
+        if not self.cycles:
+            return "The simulator was given no decision."
+        return (
+            f"The simulator's truth: {self.cycles} decisions, with every configured minimum met in "
+            f"{self.share_met:.1%} and a mean sum rate of {self.mean_sum_rate:.2f} bit/s/Hz."
+        )
+
 
 class SimBench:
     """A narrowband array whose scene moves one step with each `apply`, before it is scored.

@@ -3,7 +3,7 @@
 from .bound import sum_rate_bound
 from .compiler import compile_kernels
 from .problem import Decision
-from .solver import solve
+from .solver import check_method, solve
 from .table import StateTable
 
-__all__ = ["Decision", "StateTable", "compile_kernels", "solve", "sum_rate_bound"]
+__all__ = ["Decision", "StateTable", "check_method", "compile_kernels", "solve", "sum_rate_bound"]

@@ -37,16 +37,28 @@ def solve(
     If the minimums cannot be met, the decision is the best effort and is not `feasible`.
     The same arguments always give the same decision. Bad ones raise InputError, a ValueError.
     """
-    choice("method", method, ("search", "paper"))
-    choice("objective", objective, ("sum-rate", "max-min"))
     if not isinstance(power_control, (bool, np.bool_)):
         raise InputError(f"power_control is {power_control!r:.40}; it must be True or False")
     if not (warm_start is None or isinstance(warm_start, Decision)):
         raise InputError("warm_start must be a Decision that solve returned, or None")
     problem = checked_problem(channels, min_rates, max_power_mw, noise_mw, bits, states)
     phases = whole_number("phases", phases, MAX_PROBLEMS)
+    check_method(method, users=len(problem.channels), objective=objective, phases=phases)
     if method == "search":
         return Search(problem, bool(power_control), warm_start).decide(objective == "max-min")
+    return solve_paper(problem, phases)
+
+
+def check_method(method: Method, *, users: int, objective: Objective, phases: int = PHASES) -> None:
+    """Refuse a method that cannot serve this request, before any channel is known."""
+    choice("method", method, ("search", "paper"))
+    choice("objective", objective, ("sum-rate", "max-min"))
+    if method == "search":
+        return
     if objective == "max-min":
         raise InputError("the paper's method only maximises the sum rate; use 'search' for max-min")
-    return solve_paper(problem, phases)
+    if phases ** (users - 1) > MAX_PROBLEMS:
+        raise InputError(
+            f"the paper's method needs {phases}^{users - 1} convex problems for {users} users, "
+            f"and the limit is {MAX_PROBLEMS:,}; use method 'search', or fewer phases"
+        )

@@ -28,6 +28,14 @@ _NEVER_MS = 2**30
 _NOW, _MORE_NOW = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 
 
+class Refusal(BenchError):
+    """The peer answered, and the answer was no."""
+
+    def __init__(self, message: str, reply: Message) -> None:
+        super().__init__(message)
+        self.reply = reply
+
+
 class Connection:
     """A connection that ends with its peer and is never made again behind the caller's back.
 
@@ -145,8 +153,8 @@ class Connection:
             return reply
         reason = str(reply.get("error") or 'its reply lacks "ok": true')[:1000]
         shown = reason if reason.isprintable() else repr(reason)
-        kind = LinkError if reply.get("unreachable") is True else BenchError
-        raise kind(f"{self._endpoint} refused {op}: {shown}")
+        problem = f"{self._endpoint} refused {op}: {shown}"
+        raise LinkError(problem) if reply.get("unreachable") is True else Refusal(problem, reply)
 
     def _lost(self) -> LinkError:
         return LinkError(f"the connection to {self._endpoint} was lost")

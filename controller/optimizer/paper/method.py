@@ -3,7 +3,6 @@
 import numpy as np
 
 from ....model.arrays import Complexes, Floats
-from ....model.errors import InputError
 from ....model.geometry import beam_gains
 from ....model.rates import sic_rates
 from ....model.states import nearest_codes
@@ -56,12 +55,7 @@ def design_beam(
 def solve_paper(problem: Problem, phases: int = PHASES, step: ConvexStep = cvxpy_step) -> Decision:
     """The published decision, rounded to the nearest states, with the rates that result."""
     channels, min_rates, limits_mw, noise_mw, rings = problem
-    users, elements = channels.shape
-    if phases ** (users - 1) > MAX_PROBLEMS:
-        raise InputError(
-            f"the paper's method needs {phases}^{users - 1} convex problems for {users} users, "
-            f"and the limit is {MAX_PROBLEMS:,}; use method 'search', or fewer phases"
-        )
+    elements = channels.shape[1]
     strengths = _strengths(channels)
     order = np.argsort(-strengths * limits_mw, kind="stable")
     gains = allocate_gains(strengths[order], elements, min_rates[order], limits_mw[order], noise_mw)

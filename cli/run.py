@@ -1,0 +1,92 @@
+"""`beamloop run`."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.live import Live
+
+from .console import err, out
+from .init import STARTERS
+from .summary import Summary
+from .tables import report_line, status_view
+
+if TYPE_CHECKING:
+    from ..controller import Daemon, Report
+    from ..model.config import Config
+
+app = typer.Typer()
+
+log = logging.getLogger(__name__)
+
+_DASHBOARD_PORT = 8610
+
+
+@app.command()
+def run(
+    config: Annotated[
+        Path | None, typer.Argument(help="Without one, a simulated bench with moving users.")
+    ] = None,
+    cycles: Annotated[int | None, typer.Option(min=0, help="Stop after this many.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON line a cycle.")] = False,
+    record: Annotated[Path | None, typer.Option(help="Record to this new SQLite file.")] = None,
+    control: Annotated[
+        str | None,
+        typer.Option(metavar="ENDPOINT", help="Serve the control API here, whatever CONFIG says."),
+    ] = None,
+    dashboard: Annotated[bool, typer.Option("--dashboard", help="Serve the dashboard.")] = False,
+    dashboard_port: Annotated[
+        int, typer.Option(min=0, max=65_535, help="The dashboard's port; 0 takes a free one.")
+    ] = _DASHBOARD_PORT,
+) -> None:
+    """Run the daemon. However it ends, the bench is left safe."""
+    from ..model.config import load_config
+
+    settings = _with_control(load_config(config or STARTERS / "demo.yaml"), control)
+    from ..controller import Daemon
+
+    port = dashboard_port if dashboard else None
+    with suppress(KeyboardInterrupt), ExitStack() as once_safe:
+        with Daemon(settings, record=record, dashboard_port=port) as daemon:
+            summary = Summary(daemon)
+            once_safe.callback(summary.show, err if as_json else out)
+            _announce(daemon)
+            with _presenter(daemon, as_json) as present:
+                for report in daemon.run(cycles):
+                    summary.add(report)
+                    present(report)
+
+
+def _with_control(config: "Config", endpoint: str | None) -> "Config":
+    from ..model.config import ControlSettings
+
+    if endpoint is None:
+        return config
+    access = {} if config.control is None else config.control.model_dump()
+    control = ControlSettings.model_validate(access | {"endpoint": endpoint})
+    return config.model_copy(update={"control": control})
+
+
+def _announce(daemon: "Daemon") -> None:
+    if daemon.control_endpoint is not None:
+        log.info("control API at %s", daemon.control_endpoint)
+    if daemon.dashboard_url is not None:
+        log.info("dashboard at %s", daemon.dashboard_url)
+
+
+@contextmanager
+def _presenter(daemon: "Daemon", as_json: bool) -> Iterator[Callable[["Report"], None]]:
+    """What to do with each report. The live view needs none: its own thread asks for the status."""
+    if as_json or not out.is_terminal:
+        line = (lambda report: report.model_dump_json()) if as_json else report_line
+        yield lambda report: print(line(report), flush=True)
+        return
+    logging.disable(logging.WARNING)  # the view shows the events itself
+    try:
+        with Live(console=out, get_renderable=lambda: status_view(daemon.status())):
+            yield lambda report: None
+    finally:
+        logging.disable(logging.NOTSET)

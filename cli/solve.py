@@ -1,0 +1,69 @@
+"""`beamloop solve`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .console import out
+from .tables import add_user, number, user_table
+
+if TYPE_CHECKING:
+    from ..controller.offline import Solution
+
+app = typer.Typer()
+
+_CANNOT_BE_MET = 3
+
+
+@app.command()
+def solve(
+    config: Annotated[Path, typer.Argument(help="A configuration whose users all have paths.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    plot: Annotated[Path | None, typer.Option(help="Draw the beam pattern to this file.")] = None,
+) -> None:
+    """Make one decision, touching no hardware. Exits with 3 if a minimum rate is not met."""
+    from ..model.config import load_config
+
+    settings = load_config(config)
+    from ..controller.offline import draw_beam, solve_config
+
+    solution = solve_config(settings)
+    if plot is not None:
+        draw_beam(settings, solution, plot)
+    if as_json:
+        typer.echo(solution.model_dump_json())
+    else:
+        _show(solution)
+    if not solution.feasible:
+        raise typer.Exit(_CANNOT_BE_MET)
+
+
+def _show(solution: "Solution") -> None:
+    table = user_table("minimum", "rate", "power dBm", "decoded")
+    for user, name in enumerate(solution.users):
+        numbers = (
+            number(solution.min_rates[user], 3),
+            number(solution.rates[user], 3),
+            number(solution.powers_dbm[user], 2, "off"),
+            str(solution.order.index(user) + 1),
+        )
+        shortfall = solution.shortfalls[user]
+        add_user(table, name, numbers, f"short by {shortfall:.3g}" if shortfall else "met")
+    out.print(table)
+    out.print(f"\nSum rate {solution.sum_rate:.3f} bit/s/Hz. {_proof(solution)}")
+    out.print("Codes:", *solution.codes)
+
+
+def _proof(solution: "Solution") -> str:
+    bound = solution.sum_rate_bound
+    if bound is None:
+        return "Proven impossible: no decision meets every minimum. This is the best effort."
+    if not solution.feasible:
+        return (
+            "None found: no decision that was tried meets every minimum, but one is not ruled "
+            "out. This is the best effort."
+        )
+    gap = math.ceil(1000 * max(bound - solution.sum_rate, 0)) / 1000
+    return f"Proven gap {gap:.3f}: no decision can exceed {bound:.3f}."

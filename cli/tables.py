@@ -1,0 +1,80 @@
+"""Decisions and reports as a person reads them."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from ..controller.report import Report, Status
+
+_STYLES = {"met": "green", "unconfirmed": "yellow", "unknown": "dim"}
+_SHOWN_EVENTS = 5
+
+
+def number(value: float | None, digits: int = 2, absent: str = "-") -> str:
+    return absent if value is None else f"{value:.{digits}f}"
+
+
+def user_table(*headings: str) -> Table:
+    """A table with a user's name first, a verdict last, and numbers between."""
+    table = Table("user", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, justify="right")
+    table.add_column("verdict")
+    return table
+
+
+def add_user(table: Table, name: str, numbers: Sequence[str], verdict: str) -> None:
+    table.add_row(Text(name), *numbers, Text(verdict, _STYLES.get(verdict, "bold red")))
+
+
+def _report_table(report: "Report") -> Table:
+    table = user_table("minimum", "predicted", "measured", "power dBm", "decoded")
+    for user, name in enumerate(report.users):
+        live = report.verdicts[user] != "unknown"
+        numbers = (
+            number(report.min_rates[user]),
+            number(report.rates[user] if live else None),
+            number(report.measured_rates[user] if report.measured_rates else None),
+            number(report.powers_dbm[user], 1, "off") if report.powers_dbm else "-",
+            str(report.order.index(user) + 1) if report.order else "-",
+        )
+        add_user(table, name, numbers, report.verdicts[user])
+    return table
+
+
+def report_line(report: "Report") -> str:
+    if report.powers_dbm is None or report.order is None:
+        return f"cycle {report.cycle}: {report.state}: {report.fault}"
+    users = []
+    for user in report.order:
+        measured = f", measured {number(report.measured_rates[user])}" if report.measured_rates else ""
+        power = report.powers_dbm[user]
+        users.append(
+            f"{report.users[user]} {report.verdicts[user]} (predicted {report.rates[user]:.2f}"
+            f"{measured}, minimum {report.min_rates[user]:g}, "
+            f"{'off' if power is None else f'{power:.1f} dBm'})"
+        )
+    return f"cycle {report.cycle}: {', then '.join(users)}; {1000 * report.cycle_s:.2f} ms"
+
+
+def status_view(status: "Status") -> Group:
+    settings = status.settings
+    heading = Text.assemble(
+        (status.state.upper(), "bold red" if status.state == "degraded" else "bold"),
+        f"  cycle {status.cycle}  {status.driver} bench, {settings.channels} channels, "
+        f"{settings.method}, {settings.objective}\n",
+    )
+    figures = Text(
+        f"\nsum {status.sum_rate:.2f} bit/s/Hz  cycle {1000 * status.cycle_s:.2f} ms  "
+        f"probes {status.probes}  overruns {status.overruns}  faults {status.link_faults}"
+    )
+    events = [
+        Text(f"{event.time_s:8.1f} s  {event.text}", "red" if event.kind == "fault" else "dim")
+        for event in status.events[-_SHOWN_EVENTS:]
+    ]
+    return Group(heading, _report_table(status), figures, *events)

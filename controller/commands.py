@@ -1,0 +1,192 @@
+"""The changes that a running daemon accepts. Each is checked whole and yields a new setup."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self, TypeAlias
+
+import numpy as np
+from pydantic import Field
+
+from ..calibration.file import from_text, states_for
+from ..model.arrays import Floats
+from ..model.config import Decibels, Method, Objective, Rate
+from ..model.errors import InputError
+from ..model.files.document import Document
+from ..model.files.settings import Settings, validate
+from ..model.files.text import read_text
+from ..model.limits import MAX_DATA_BYTES
+from ..model.geometry import omega_of, steering
+from ..model.states import check_codes
+from .knowledge import KnownChannels
+from .optimizer import check_method, solve
+from .setup import Setup, knowledge_for
+
+Mode: TypeAlias = Literal["running", "paused", "safe", "stopped"]
+
+_LARGEST_CHANNEL = 1e15
+
+
+class Command(Settings):
+    """`changed` depends on nothing but the command and the setup, so records can replay it."""
+
+    op: ClassVar[str]
+    mode: ClassVar[Mode | None] = None
+
+    def loaded(self) -> Self:
+        """The command with the content of any file that it names."""
+        return self
+
+    def changed(self, setup: Setup) -> Setup:
+        return setup
+
+    def summary(self) -> str:
+        return self.op
+
+
+class Set(Command):
+    op = "set"
+    min_rates: dict[str, Rate] = Field(default_factory=dict)
+    max_powers_dbm: dict[str, Decibels] = Field(default_factory=dict)
+    method: Method | None = None
+    objective: Objective | None = None
+    channels: Literal["known", "sounded"] | None = None
+
+    def changed(self, setup: Setup) -> Setup:
+        if not self.model_dump(exclude_defaults=True):
+            raise InputError(f"set needs one or more of {', '.join(Set.model_fields)}")
+        config, demand = setup.config, setup.demand
+        demand = replace(
+            demand,
+            min_rates=_updated(demand.min_rates, self.min_rates, config.names),
+            max_powers_dbm=_updated(demand.max_powers_dbm, self.max_powers_dbm, config.names),
+            method=self.method or demand.method,
+            objective=self.objective or demand.objective,
+        )
+        for user, limit_dbm in zip(config.users, demand.max_powers_dbm, strict=True):
+            if limit_dbm > user.max_power_dbm:
+                raise InputError(
+                    f"{user.name}'s power limit cannot be {limit_dbm:g} dBm; "
+                    f"the configuration allows {user.max_power_dbm:g} dBm at most"
+                )
+            if limit_dbm < user.max_power_dbm and not demand.power_control:
+                raise InputError("this bench cannot set transmit powers, so no limit can change")
+        check_method(demand.method, users=len(config.users), objective=demand.objective)
+        setup = replace(setup, demand=demand)
+        if self.channels is None:
+            return setup
+        sounded = self.channels == "sounded"
+        return replace(setup, knowledge=knowledge_for(config, setup.description, setup.states, sounded))
+
+    def summary(self) -> str:
+        parts = [f"{name}'s minimum to {rate:g}" for name, rate in self.min_rates.items()]
+        parts += [f"{name}'s limit to {dbm:g} dBm" for name, dbm in self.max_powers_dbm.items()]
+        choices = {"method": self.method, "objective": self.objective, "channels": self.channels}
+        parts += [f"{key} to {value}" for key, value in choices.items() if value]
+        return "set " + ", ".join(parts)
+
+
+class SupplyChannels(Command):
+    op = "channels"
+    channels: Any  # [user][element] of [re, im]; NumPy checks it far faster than a typed field
+
+    def changed(self, setup: Setup) -> Setup:
+        shape = (len(setup.config.users), len(setup.states), 2)
+        try:
+            pairs = np.array(self.channels)
+        except ValueError:
+            pairs = np.empty(0)  # ragged rows
+        if pairs.shape != shape or pairs.dtype.kind not in "if":
+            raise InputError(f"channels must be {shape[0]} users by {shape[1]} complex numbers")
+        if not np.all(np.abs(pairs) <= _LARGEST_CHANNEL):
+            raise InputError(f"channels must be finite, and no larger than {_LARGEST_CHANNEL:g}")
+        channels = pairs[..., 0] + 1j * pairs[..., 1]
+        return replace(setup, knowledge=KnownChannels(channels, setup.config.loop.margin_db))
+
+    def summary(self) -> str:
+        return "use supplied channels"
+
+
+class Hold(Command):
+    op = "hold"
+    codes: Any
+
+    def changed(self, setup: Setup) -> Setup:
+        return setup.holding(check_codes(self.codes, len(setup.states), setup.states.shape[1]))
+
+
+class Steer(Command):
+    op = "steer"
+    angle_deg: float = Field(ge=-90, le=90)
+
+    def changed(self, setup: Setup) -> Setup:
+        wave = steering(len(setup.states), [omega_of(self.angle_deg)], setup.config.array.spacing)
+        beam = solve(wave, min_rates=[0], max_power_mw=1, noise_mw=1, states=setup.states)
+        return setup.holding(beam.codes)
+
+    def summary(self) -> str:
+        return f"steer to {self.angle_deg:g}°"
+
+
+class Release(Command):
+    op = "release"
+
+    def changed(self, setup: Setup) -> Setup:
+        return setup.holding(None)
+
+
+class LoadCalibration(Command):
+    op = "calibration"
+    path: Path
+    text: str = ""
+
+    def loaded(self) -> Self:
+        if not self.path.is_file():  # reading a pipe or a device could wait for ever
+            raise InputError(f"{self.path}: no such file on the daemon's machine")
+        return self.model_copy(update={"text": read_text(self.path, MAX_DATA_BYTES)})
+
+    def changed(self, setup: Setup) -> Setup:
+        config, description = setup.config, setup.description
+        states = states_for(config, from_text(self.text, self.path), description.states, self.path)
+        if setup.sounded:
+            # What was learnt through the old table does not describe the array under the new one.
+            setup = replace(setup, knowledge=knowledge_for(config, description, states, True))
+        return replace(setup, states=states).holding(setup.held_codes)
+
+    def summary(self) -> str:
+        return f"load calibration {self.path.name}"
+
+
+class Pause(Command):
+    op = "pause"
+    mode = "paused"
+
+
+class Resume(Command):
+    op = "resume"
+    mode = "running"
+
+
+class Safe(Command):
+    op = "safe"
+    mode = "safe"
+
+
+class Stop(Command):
+    op = "stop"
+    mode = "stopped"
+
+
+_COMMANDS = {kind.op: kind for kind in Command.__subclasses__()}
+
+
+def parse_command(op: object, fields: dict[str, Any]) -> Command:
+    if not isinstance(op, str) or op not in _COMMANDS:
+        raise InputError(f"op is {op!r:.40}; it must be status, {', '.join(_COMMANDS)}")
+    return validate(_COMMANDS[op], fields, Document(fields))
+
+
+def _updated(values: Floats, by_name: dict[str, float], names: tuple[str, ...]) -> Floats:
+    for name in by_name:
+        if name not in names:
+            raise InputError(f"no user is named {name!r:.80}; the users are {', '.join(names)}")
+    return np.array([by_name.get(name, value) for name, value in zip(names, values, strict=True)])

@@ -1,0 +1,1 @@
+"""The control API: a ZeroMQ server in the daemon, and its client."""

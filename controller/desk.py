@@ -1,0 +1,154 @@
+"""Where the loop meets the threads that serve clients. The loop never waits here for a client."""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from time import monotonic, sleep, thread_time
+from typing import Any, Literal
+
+from ..model.errors import BenchError, InputError
+from .commands import Command, Mode, parse_command
+from .cycle import report_without_beam
+from .link import Link
+from .report import Event, InForce, Report, State, Status
+from .setup import Setup
+
+log = logging.getLogger(__name__)
+
+_HALT_WAIT_S = 4.0
+_RECENT_EVENTS = 30
+_REST_FACTOR = 4
+_LONGEST_REST_S = 0.5
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An event on its way to the record, with the command behind it if there is one."""
+
+    event: Event
+    command: Command | None
+
+
+class Desk:
+    """Holds the setup for the next cycle and the report of the last.
+
+    A change is checked and built in its client's thread. The lock covers only the swap, which
+    also fixes the number of the first cycle that sees it.
+    """
+
+    def __init__(self, setup: Setup, link: Link) -> None:
+        self.setup = setup
+        self.mode: Mode = "running"
+        self.next_cycle = 0
+        self.latest = report_without_beam(0, setup, "starting")
+        self.started = monotonic()
+        self.changed = threading.Event()
+        self._link = link
+        self._lock = threading.Condition()
+        self._one_change = threading.Lock()
+        self._recent: deque[Event] = deque(maxlen=_RECENT_EVENTS)
+        self._entries: list[Entry] = []
+
+    def submit(self, op: object, fields: dict[str, Any]) -> int:
+        """Make a change, and return the first cycle that uses it. A refused one changes nothing."""
+        command = parse_command(op, fields).loaded()
+        with self._one_change:
+            if self.mode == "stopped" and command.mode != "stopped":
+                raise InputError("the daemon is stopping")
+            setup = command.changed(self.setup)
+            with self._lock:
+                self.setup, cycle = setup, self.next_cycle
+                if command.mode and (self.mode, command.mode) != ("safe", "paused"):
+                    self.mode = command.mode
+                self._enter("command", command.summary(), command)
+            log.info("from cycle %d: %s", cycle, command.summary())
+            self.changed.set()
+            if command.mode in ("paused", "safe"):
+                self._await_halt()
+        return cycle
+
+    def note(self, kind: Literal["fault", "note"], text: str) -> None:
+        with self._lock:
+            self._enter(kind, text, None)
+        log.log(logging.WARNING if kind == "fault" else logging.INFO, "%s", text)
+
+    def take_mode(self) -> Mode:
+        """The mode now. `changed` is set by any command that comes after this."""
+        self.changed.clear()
+        return self.mode
+
+    def begin_cycle(self) -> tuple[int, Setup] | None:
+        """The next cycle's number and setup, or None if a command has just halted the loop."""
+        with self._lock:
+            if self.mode != "running":
+                return None
+            if self.latest.state in ("paused", "safe"):
+                self.withdraw("starting")
+            self.next_cycle += 1
+            return self.next_cycle - 1, self.setup
+
+    def withdraw(self, state: State, fault: str | None = None) -> None:
+        """Stop vouching for the last beam. A paused one stays on the array, but it goes stale."""
+        kept = {"time_s", "overruns"}
+        if state == "paused":
+            kept |= {"codes", "acknowledged", "powers_dbm", "order"}
+        with self._lock:
+            bare = report_without_beam(self.latest.cycle, self.setup, state, fault)
+            self.latest = bare.model_copy(update=self.latest.model_dump(include=kept))
+            if state == "safe" and self.mode == "paused":
+                self.mode = "safe"  # a fault took the beam that the pause was keeping
+            self._lock.notify_all()
+
+    def take_entries(self) -> list[Entry]:
+        with self._lock:
+            entries, self._entries = self._entries, []
+        return entries
+
+    def status(self) -> Status:
+        with self._lock:
+            setup, latest, events = self.setup, self.latest, list(self._recent)
+        demand, link = setup.demand, self._link
+        return Status(
+            **dict(latest),
+            settings=InForce(
+                min_rates=demand.min_rates.tolist(),
+                max_powers_dbm=demand.max_powers_dbm.tolist(),
+                method=demand.method,
+                objective=demand.objective,
+                channels="sounded" if setup.sounded else "known",
+            ),
+            driver=setup.config.driver.type,
+            period_s=setup.config.loop.period_s,
+            link_up=link.fault is None,
+            link_faults=link.faults,
+            events=events,
+        )
+
+    def _await_halt(self) -> None:
+        with self._lock:
+            if not self._lock.wait_for(lambda: self.latest.state == self.mode, _HALT_WAIT_S):
+                raise BenchError(
+                    f"the bench is not yet confirmed {self.mode}; the daemon starts no more "
+                    "cycles and keeps trying, so watch its status"
+                )
+
+    def _enter(
+        self, kind: Literal["command", "fault", "note"], text: str, command: Command | None
+    ) -> None:
+        event = Event(time_s=monotonic() - self.started, cycle=self.next_cycle, kind=kind, text=text)
+        self._recent.append(event)
+        self._entries.append(Entry(event, command))
+
+
+@contextmanager
+def resting() -> Iterator[None]:
+    """Follow a client's work with a longer rest.
+
+    Python runs one thread at a time, so this leaves most of it to the loop however fast they ask.
+    """
+    began = thread_time()
+    yield
+    sleep(min(_REST_FACTOR * (thread_time() - began), _LONGEST_REST_S))

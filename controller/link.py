@@ -1,0 +1,146 @@
+"""The daemon's hold on its bench: one object that outlives any single connection."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from time import monotonic
+from typing import Literal, TypeVar
+
+from ..drivers.bench import Description, Measurement
+from ..drivers.registry import open_bench
+from ..model.arrays import Ints
+from ..model.config import Config
+from ..model.errors import BenchError, LinkError
+
+_FIRST_BACK_OFF_S = 0.1
+_LONGEST_BACK_OFF_S = 2.0
+# A bench that answers, but only to refuse, will not be mended by waiting.
+_MOST_REFUSALS = 7
+
+_Reply = TypeVar("_Reply", Ints, Measurement)
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """One request within a cycle and what came of it."""
+
+    op: Literal["apply", "measure"]
+    request: dict[str, object]
+    outcome: Ints | Measurement | BenchError
+
+
+class Link:
+    """Passes requests to the bench, keeps the cycle's exchanges, and reconnects with back-off."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self.bench = open_bench(config)
+        self.description = self.bench.describe()
+        self.exchanges: list[Exchange] = []
+        self.fault: BenchError | None = None  # the latest, until the bench works again
+        self.faults = 0
+        self.connected = True
+        self.retry_at = 0.0
+        self._last_request = self._failing_since = monotonic()
+        self._back_off_s = _FIRST_BACK_OFF_S
+        self._refusals = 0
+
+    def apply(
+        self,
+        codes: Ints,
+        powers_dbm: Sequence[float | None],
+        order: Sequence[int],
+        hold_s: float | None = None,
+    ) -> Ints:
+        request: dict[str, object] = {"codes": codes, "powers_dbm": powers_dbm, "order": order}
+        return self._kept("apply", request, lambda: self.bench.apply(codes, powers_dbm, order, hold_s))
+
+    def measure(self, probes: Ints) -> Measurement:
+        return self._kept("measure", {"codes": probes}, lambda: self.bench.measure(probes))
+
+    @property
+    def ping_at(self) -> float:
+        return self._last_request + self._config.loop.hold_s / 3
+
+    def ping(self) -> None:
+        self.bench.ping()
+        self._last_request = monotonic()
+
+    def reconnect(self) -> None:
+        """Connect again if need be, refusing any array but the one that the run began with."""
+        if self.connected:
+            return
+        bench = open_bench(self._config)
+        found = bench.describe()
+        if _identity(found) != _identity(self.description):
+            bench.close()
+            raise BenchError(f"a different bench answers now: {found}, not {self.description}")
+        self.bench, self.connected, self._last_request = bench, True, monotonic()
+
+    def failed(self, fault: BenchError, patience_s: float) -> None:
+        """Drop the connection and set the time to retry. Raises once it is time to give up."""
+        if self.fault is None:
+            self.faults += 1
+            self._failing_since = monotonic()
+        self.fault = fault
+        self._refusals = 0 if isinstance(fault, LinkError) else self._refusals + 1
+        with suppress(BenchError):
+            self.close()
+        failing_s = monotonic() - self._failing_since
+        if failing_s >= patience_s or self._refusals >= _MOST_REFUSALS:
+            raise type(fault)(f"gave up on the bench after {failing_s:.0f} s: {fault}")
+        self.retry_at = monotonic() + self._back_off_s
+        self._back_off_s = min(2 * self._back_off_s, _LONGEST_BACK_OFF_S)
+
+    def worked(self) -> None:
+        self.fault, self._refusals, self._back_off_s = None, 0, _FIRST_BACK_OFF_S
+
+    def close(self) -> None:
+        """Leave the bench safe and let go of it. Raises if it does not confirm."""
+        if not self.connected:
+            return
+        with _signals_deferred():
+            try:
+                self.bench.safe()
+            finally:
+                self.connected = False
+                self.bench.close()
+
+    def _kept(
+        self, op: Literal["apply", "measure"], request: dict[str, object], send: Callable[[], _Reply]
+    ) -> _Reply:
+        try:
+            reply = send()
+        except BenchError as error:
+            self.exchanges.append(Exchange(op, request, error))
+            raise
+        self.exchanges.append(Exchange(op, request, reply))
+        self._last_request = monotonic()
+        return reply
+
+
+def _identity(description: Description) -> Description:
+    """A bench may measure its reading noise afresh at each start and still be the same bench."""
+    return replace(description, reading_noise_dbm=None)
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Ctrl-C and SIGTERM wait for the block, so that they cannot cut `safe` short."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda number, _: caught.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])

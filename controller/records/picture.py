@@ -1,0 +1,77 @@
+"""One picture of a run: rates against minimums, powers, outage and cycle time."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...model.errors import InputError
+from ...model.files.figures import COLOURS, figure
+from .export import arrays
+from .reading import Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_Run = dict[str, NDArray[Any]]
+_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 9}
+
+
+def draw_record(record: Record, path: Path) -> None:
+    run = arrays(record, with_codes=False)
+    if run["cycle"].size == 0:
+        raise InputError(f"{record.path}: holds no cycles, so there is nothing to draw")
+    users = len(run["users"])
+    with figure(path, (10, 1.7 * (users + 3))) as drawing:
+        *rates, powers, outage, times = drawing.subplots(users + 3, 1, sharex=True)
+        drawing.suptitle(f"{record.path.name}: {run['cycle'].size} cycles from {record.started}")
+        for user, axes in enumerate(rates):
+            _draw_rates(axes, run, user)
+        _draw_powers_and_outage(powers, outage, run)
+        _draw_times(times, run, record.config.loop.period_s)
+
+
+def _draw_rates(axes: "Axes", run: _Run, user: int) -> None:
+    time_s, colour = run["time_s"], COLOURS[user]
+    live = run["state"] != "degraded"
+    if np.isfinite(measured := run["measured_rates"][:, user]).any():
+        axes.plot(time_s, measured, ".", color=colour, alpha=0.35, ms=3, label="measured")
+    axes.plot(time_s, np.where(live, run["rates"][:, user], np.nan), color=colour, label="predicted")
+    axes.step(time_s, run["min_rates"][:, user], "k--", lw=1, where="post", label="minimum")
+    if not live.all():
+        axes.fill_between(
+            time_s, 0, 1, where=~live | ~np.roll(live, 1), color="0.85", label="degraded",
+            transform=axes.get_xaxis_transform(),
+        )
+    axes.set_ylim(bottom=0, top=axes.get_ylim()[1] * 1.1)
+    axes.set_ylabel(f"{run['users'][user][:16]}\n(bit/s/Hz)")
+    axes.legend(**_BESIDE)
+
+
+def _draw_powers_and_outage(powers: "Axes", outage: "Axes", run: _Run) -> None:
+    missed = ~np.isin(run["verdicts"], ("met", "unconfirmed"))
+    share = 100 * missed.cumsum(axis=0) / np.arange(1, len(missed) + 1)[:, None]
+    lines = powers.plot(run["time_s"], run["powers_dbm"], lw=1)
+    powers.set_ylabel("Power (dBm)")
+    powers.ticklabel_format(axis="y", useOffset=False)
+    powers.legend(lines, run["users"], **_BESIDE)
+    lines = outage.plot(run["time_s"], share)
+    outage.set_ylabel("Outage so far (%)")
+    outage.set_ylim(-0.05 * (top := max(1.0, 1.1 * share.max())), top)
+    labels = [f"{name}: {last:.2f}%" for name, last in zip(run["users"], share[-1], strict=True)]
+    outage.legend(lines, labels, **_BESIDE)
+
+
+def _draw_times(axes: "Axes", run: _Run, period_s: float) -> None:
+    for name, label, colour in (("cycle_s", "whole cycle", "k"), ("compute_s", "controller", "0.6")):
+        times_ms = np.where(run[name] > 0, 1000 * run[name], np.nan)
+        axes.plot(run["time_s"], times_ms, color=colour, lw=0.8, label=label)
+    if period_s > 0:
+        axes.axhline(1000 * period_s, color="k", ls="--", lw=1, label="period")
+    if run["cycle_s"].any():
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
+    axes.set(xlabel="Time (s)", ylabel="Cycle time (ms)")
+    axes.legend(**_BESIDE)

@@ -1,0 +1,102 @@
+"""Reading a record, finished or still growing."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import TypeAdapter
+
+from ...calibration.file import from_text
+from ...drivers.bench import Description
+from ...model.config import load_config
+from ...model.errors import InputError
+from ..report import Event, Report
+from .schema import APPLICATION_ID, FORMAT_VERSION
+
+
+class Record:
+    """A run as it was recorded, up to the moment of opening. Use it in a `with` block.
+
+    It has the run's `config`, the bench's `description`, the `calibration` that it began with
+    if any, the time it `started` and the `beamloop_version` that wrote it.
+    """
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        if not self.path.is_file():
+            raise InputError(f"{self.path}: no such file; check the name and the folder")
+        with self._reading():
+            self._database = sqlite3.connect(f"{self.path.absolute().as_uri()}?mode=ro", uri=True)
+        try:
+            self._read_header()
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._database.close()
+
+    def reports(self) -> Iterator[Report]:
+        with self._reading():
+            for (report,) in self._database.execute("SELECT report FROM cycles ORDER BY cycle"):
+                yield Report.model_validate_json(report)
+
+    def exchanges(self, cycle: int) -> list[dict[str, Any]]:
+        """A cycle's requests to the bench, in order, each with its reply or its error."""
+        with self._reading():
+            query = "SELECT exchanges FROM cycles WHERE cycle = ?"
+            rows = self._database.execute(query, (cycle,))
+            return [exchange for (text,) in rows for exchange in json.loads(text)]
+
+    def events(self) -> list[Event]:
+        with self._reading():
+            query = "SELECT time_s, cycle, kind, text FROM events ORDER BY rowid"
+            return [Event(time_s=t, cycle=c, kind=k, text=x) for t, c, k, x in self._database.execute(query)]
+
+    def commands(self) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Each accepted request, in order, after the first cycle that used it."""
+        with self._reading():
+            query = "SELECT cycle, command FROM events WHERE command IS NOT NULL ORDER BY rowid"
+            for cycle, command in self._database.execute(query):
+                yield cycle, json.loads(command)
+
+    def _read_header(self) -> None:
+        with self._reading():
+            database = self._database
+            database.execute("BEGIN")  # one snapshot for every later read
+            (application,) = database.execute("PRAGMA application_id").fetchone()
+            (version,) = database.execute("PRAGMA user_version").fetchone()
+            if application != APPLICATION_ID:
+                raise InputError(f"{self.path}: not a record; make one with `run --record`")
+            if version != FORMAT_VERSION:
+                raise InputError(
+                    f"{self.path}: a record of version {version}; this Beamloop reads version "
+                    f"{FORMAT_VERSION}, so upgrade it"
+                )
+            query = "SELECT beamloop_version, started, calibration, config, bench FROM run"
+            written_by, started, calibration, config, bench = database.execute(query).fetchone()
+            self.beamloop_version: str = written_by
+            self.started: str = started
+            self.calibration = None if calibration is None else from_text(calibration, self.path)
+            self.config = load_config(json.loads(config))
+            self.description = TypeAdapter(Description).validate_json(bench)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (sqlite3.Error, ValueError, TypeError) as error:
+            cause = str(error).partition("\n")[0]
+            raise InputError(f"{self.path}: not a record, or a damaged one ({cause})") from None

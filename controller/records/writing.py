@@ -1,0 +1,96 @@
+"""Writing a record, one transaction a cycle."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from ...calibration.file import Calibration, to_text
+from ...model.errors import BeamloopError, InputError
+from ...model.files.output import check_writable
+from ..desk import Entry
+from ..link import Exchange
+from ..report import Report
+from ..setup import Setup
+from .schema import APPLICATION_ID, FORMAT_VERSION, TABLES, encode_outcome, to_json
+
+
+def check_new(path: Path) -> None:
+    """Refuse a name that is taken or cannot be written."""
+    check_writable(path)
+    if path.exists():
+        raise InputError(f"{path}: already exists, and a record never overwrites; choose a new name")
+
+
+class Recorder:
+    """Each `write` reaches the operating system before it returns, so a killed daemon loses none.
+
+    The write-ahead log lets other programs read meanwhile without ever holding up the loop.
+    """
+
+    def __init__(self, path: Path, setup: Setup, calibration: Calibration | None) -> None:
+        self._path = path
+        with self._writing():
+            path.touch(exist_ok=False)
+            self._database = sqlite3.connect(path.absolute(), timeout=0.05, check_same_thread=False)
+        try:
+            with self._writing():
+                self._begin(setup, calibration)
+        except BaseException:
+            self.close()
+            path.unlink()
+            raise
+
+    def write(
+        self, report: Report | None, exchanges: Sequence[Exchange], entries: Sequence[Entry]
+    ) -> None:
+        with self._writing(), self._database as database:
+            for entry in entries:
+                event, command = entry.event, entry.command
+                stored = command and to_json({"op": command.op, **command.model_dump(mode="json")})
+                row = (event.time_s, event.cycle, event.kind, event.text, stored)
+                database.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", row)
+            if report is not None:
+                said = [{"op": e.op, **e.request, **encode_outcome(e.outcome)} for e in exchanges]
+                database.execute(
+                    "INSERT INTO cycles VALUES (?, ?, ?)",
+                    (report.cycle, report.model_dump_json(), to_json(said)),
+                )
+
+    def close(self) -> None:
+        # Fold the log into the one file. If a reader or a full disk prevents it, the log stays
+        # beside the file and the record is still whole.
+        with suppress(sqlite3.Error):
+            self._database.execute("PRAGMA journal_mode = DELETE")
+        self._database.close()
+
+    def _begin(self, setup: Setup, calibration: Calibration | None) -> None:
+        self._database.executescript(
+            f"BEGIN; PRAGMA application_id = {APPLICATION_ID};"
+            f"PRAGMA user_version = {FORMAT_VERSION}; {TABLES}"
+        )
+        with self._database as database:
+            database.execute(
+                "INSERT INTO run VALUES (?, ?, ?, ?, ?, ?)",
+                (
+                    version("beamloop"),
+                    datetime.now(UTC).isoformat(timespec="milliseconds"),
+                    setup.config.loop.seed,
+                    setup.config.model_dump_json(),
+                    None if calibration is None else to_text(calibration),
+                    to_json(asdict(setup.description)),
+                ),
+            )
+        self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError) as error:
+            raise BeamloopError(
+                f"{self._path}: the record cannot be written ({error}); check the disk's free space"
+            ) from None
