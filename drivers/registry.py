@@ -7,6 +7,7 @@ from ..model.config import Config
 from ..model.files.document import fold
 from .bench import Bench
 from .checked import CheckedBench, guarded, release
+from .instruments.assembly import with_parts
 
 ENTRY_POINT_GROUP = "beamloop.drivers"
 
@@ -15,7 +16,12 @@ def open_bench(config: Config) -> CheckedBench:
     """Connect to the configured bench. Nothing is applied; a different bench is refused."""
     bench = guarded(_driver(config), config)
     try:
-        return CheckedBench(bench, config, config.array.element_map)
+        array = CheckedBench(bench, config, config.array.element_map)
+        if config.receiver is None and config.transmitters is None:
+            return array
+        bench = parts = with_parts(array, config)
+        parts.open()
+        return CheckedBench(parts, config)
     except BaseException:
         release(bench)
         raise

@@ -1,0 +1,103 @@
+"""What every driver must do, as tests for pytest. To run them against your own:
+
+    class TestMyArray(Conformance):
+        @pytest.fixture
+        def config(self):
+            return load_config("my-array.yaml")
+
+They move the beam and turn transmitters on, up to the configured limits.
+"""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from unittest import SkipTest
+
+import numpy as np
+
+from ..model.arrays import Floats, Ints
+from ..model.config import Config
+from .bench import Bench
+from .registry import open_bench
+
+__all__ = ["Conformance"]
+
+
+class Conformance:
+    """Subclass this with a `config` fixture. Tests of readings skip a bench without any."""
+
+    def test_the_description_is_the_same_on_every_connection(self, config: Config) -> None:
+        with _opened(config) as bench:
+            first = bench.describe()
+        with _opened(config) as bench:
+            assert bench.describe() == first, f"{first} became {bench.describe()}"
+
+    def test_codes_read_back_as_applied(self, config: Config) -> None:
+        with _opened(config) as bench:
+            random = _random_codes(bench, 4)
+            extremes = [np.full_like(random[0], code) for code in (0, bench.describe().states - 1)]
+            for codes in (*random, *extremes):
+                _apply(bench, config, codes)
+
+    def test_users_may_be_off_and_in_any_order(self, config: Config) -> None:
+        with _opened(config) as bench:
+            codes, users = _random_codes(bench, 1)[0], len(config.users)
+            read_back = bench.apply(codes, [None] * users, range(users)[::-1])
+            assert np.array_equal(read_back, codes), f"sent {codes}, read back {read_back}"
+
+    def test_every_request_may_be_repeated(self, config: Config) -> None:
+        with _opened(config) as bench:
+            codes = _random_codes(bench, 1)[0]
+            requests = bench.ping, bench.safe, lambda: _apply(bench, config, codes)
+            for request in (*requests, *requests):
+                request()
+                request()
+
+    def test_a_measure_has_a_reading_for_each_probe_and_user(self, config: Config) -> None:
+        with _opened(config) as bench:
+            described = bench.describe()
+            if described.readings == "none":
+                raise SkipTest("this bench has no receiver")
+            first = bench.measure(_random_codes(bench, 1))
+            _apply(bench, config, _random_codes(bench, 1)[0])
+            second = bench.measure(_random_codes(bench, min(described.max_probes, 8)))
+            assert np.isfinite(second.readings).any(axis=0).all(), "a user has no valid reading"
+            assert second.time_s >= first.time_s, "the bench's clock went back"
+
+    def test_readings_follow_their_own_probes(self, config: Config) -> None:
+        """Probes read again in reverse order match themselves better than their neighbours."""
+        with _opened(config) as bench:
+            described = bench.describe()
+            if described.readings == "none":
+                raise SkipTest("this bench has no receiver")
+            probes = _random_codes(bench, 8)
+            forward = _sizes(bench, probes)
+            backward = _sizes(bench, probes[::-1])[::-1]
+            own = np.nanmean(np.abs(forward - backward))
+            neighbour = np.nanmean(np.abs(forward - np.roll(backward, 1, axis=0)))
+            assert own < neighbour / 2, "readings lag the beam, ignore it, or drown in noise"
+
+
+@contextmanager
+def _opened(config: Config) -> Iterator[Bench]:
+    with closing(open_bench(config)) as bench:
+        try:
+            yield bench
+        finally:
+            bench.safe()
+
+
+def _random_codes(bench: Bench, count: int) -> Ints:
+    described = bench.describe()
+    return np.random.default_rng(count).integers(described.states, size=(count, described.elements))
+
+
+def _apply(bench: Bench, config: Config, codes: Ints) -> None:
+    powers_dbm = [user.max_power_dbm - 10 for user in config.users]
+    read_back = bench.apply(codes, powers_dbm, range(len(powers_dbm)), config.loop.hold_s)
+    assert np.array_equal(read_back, codes), f"sent {codes}, read back {read_back}"
+
+
+def _sizes(bench: Bench, probes: Ints) -> Floats:
+    """The magnitudes of the readings, in as few measures as the bench allows."""
+    batches = np.array_split(probes, -(-len(probes) // bench.describe().max_probes))
+    return np.abs(np.vstack([bench.measure(batch).readings for batch in batches]))

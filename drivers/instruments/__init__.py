@@ -1,0 +1,1 @@
+"""Laboratory instruments as a bench's receiver and transmitters."""

@@ -1,0 +1,42 @@
+"""Building the parts that a configuration names."""
+
+from typing import Literal
+
+from pydantic import ConfigDict
+
+from ...model.config import Config
+from ...model.files.settings import Settings
+from ..bench import Bench
+from ..parts import PartsBench, Receiver
+from .detector import Detector, DetectorSettings
+from .generators import Generators
+from .sdr import Sdr
+
+
+class _Kind(Settings):
+    model_config = ConfigDict(extra="allow")
+
+    type: Literal["scpi", "gnuradio"]
+
+
+def with_parts(array: Bench, config: Config) -> PartsBench:
+    """`array` with the configured receiver and transmitters, which are not yet open."""
+    receiver = _receiver(config)
+    transmitters = None if config.transmitters is None else Generators(config)
+    bench = PartsBench(array, receiver, transmitters, config)
+    single_detector = receiver is not None and not receiver.reception.separates_users
+    if single_detector and len(config.users) > 1 and not bench.describe().power_control:
+        raise config.error(
+            ("receiver",),
+            "is a single detector, so users must be switched on one at a time; add a "
+            "transmitters section, use a gnuradio receiver, or keep one user",
+        )
+    return bench
+
+
+def _receiver(config: Config) -> Receiver | None:
+    if config.receiver is None:
+        return None
+    if config.section("receiver", _Kind).type == "scpi":
+        return Detector(config.section("receiver", DetectorSettings))
+    return Sdr(config)

@@ -1,0 +1,101 @@
+"""A live stream of samples, read so that none is older than the call that asks for it."""
+
+import math
+from time import monotonic, perf_counter
+from typing import Literal
+
+import numpy as np
+import zmq
+from numpy.typing import NDArray
+from pydantic import Field
+
+from ...model.errors import LinkError
+from ...model.files.settings import Settings
+from ..zmq import security
+from ..zmq.connection import SLICE_MS
+from . import gnuradio
+
+
+class StreamSettings(Settings):
+    endpoint: security.Endpoint
+    sink: Literal["pub", "push"] = "pub"
+    key: str = ""
+    sample_rate_hz: float = Field(ge=1, le=1e10)
+    lag_buffers: int = Field(4, ge=0, le=10_000)
+    settle_s: float = Field(0.02, ge=0, le=60)
+    timeout_s: float = Field(2.0, gt=0, le=600)
+
+
+class Stream:
+    """One connection to a sink. Samples are numbered without a break for as long as it lasts."""
+
+    def __init__(self, settings: StreamSettings) -> None:
+        self._settings = settings
+        self._tagged: bool | None = None
+        self._end = 0  # the number of the sample after the last one received
+        context: zmq.Context[security.Socket] = zmq.Context.instance()
+        self._socket = context.socket(zmq.SUB if settings.sink == "pub" else zmq.PULL)
+        # With a full queue the sink would drop samples, and spoil the count.
+        self._socket.linger, self._socket.rcvhwm = 0, 0
+        if settings.sink == "pub":
+            self._socket.subscribe(settings.key)
+        security.connect(self._socket, settings.endpoint, None)
+
+    def fresh(self, count: int) -> tuple[int, NDArray[np.complex64]]:
+        """The number of the first of `count` consecutive samples taken from now on, and those."""
+        deadline = monotonic() + self._settings.timeout_s + self._settings.settle_s
+        self._discard_old(deadline)
+        deadline += count / self._settings.sample_rate_hz
+        first, chunks = self._end, []
+        while self._end < first + count:
+            expected = self._end
+            chunk, _ = self._next(deadline)
+            if self._end - len(chunk) != expected:  # the tags show a gap
+                first, chunks = self._end - len(chunk), []
+            chunks.append(chunk)
+        return first, np.concatenate(chunks)[:count]
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _discard_old(self, deadline: float) -> None:
+        """Catch up with the radio, then let what was inside it pass.
+
+        An empty queue proves nothing, because a backlog may sit at the sender. But a backlog
+        arrives faster than the sample rate, and live samples have to be waited for. So the count
+        starts again whenever the stream gains on the clock, and only time spent waiting counts.
+        """
+        settings, rate_hz = self._settings, self._settings.sample_rate_hz
+        best_lead, since, waited, buffer = -math.inf, self._end, 0.0, 0
+        while True:
+            chunk, waited_s = self._next(deadline)
+            buffer = max(buffer, len(chunk))
+            lead = self._end - perf_counter() * rate_hz
+            if lead > best_lead + buffer / 2:
+                best_lead, since, waited, buffer = lead, self._end, 0.0, 0
+                continue
+            waited += min(waited_s * rate_hz, buffer)  # one long stall is not a live stream
+            # One more buffer was part filled, and one more may be backlog too small to notice.
+            inside = (settings.lag_buffers + 2) * buffer + settings.settle_s * rate_hz
+            if min(waited, self._end - since) >= inside > 0:
+                return
+
+    def _next(self, deadline: float) -> tuple[NDArray[np.complex64], float]:
+        """The next message's samples, and how long they had to be waited for."""
+        began = perf_counter()
+        queued = self._socket.poll(0)
+        while monotonic() < deadline:
+            if queued or self._socket.poll(SLICE_MS):
+                waited_s = 0.0 if queued else perf_counter() - began
+                message = self._socket.recv_multipart()[-1]  # a key comes first
+                if self._tagged is None:
+                    self._tagged = gnuradio.is_tagged(message)
+                first, chunk = gnuradio.decode(message, self._tagged)
+                self._end = (self._end if first is None else first) + len(chunk)
+                return chunk, waited_s
+        advice = (
+            "check that the flowgraph runs, and the receiver's sink and key"
+            if self._tagged is None
+            else "the stream stopped, or does not run at sample_rate_hz, or needs a longer timeout_s"
+        )
+        raise LinkError(f"no live samples from {self._settings.endpoint} in time; {advice}")

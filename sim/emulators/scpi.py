@@ -1,0 +1,141 @@
+"""An analyser and signal generators on loopback sockets, with the simulator between them."""
+
+import socketserver
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ...model.geometry import beam_gains
+from ...model.states import weights_of
+from ...model.units import from_db, powers_to_mw, to_db
+from ..bench import SimBench
+
+_MAX_LINE_BYTES = 4096
+_LEVEL_RANGE_DBM = (-140.0, 30.0)
+
+
+class ScpiServer(socketserver.ThreadingTCPServer):
+    """One instrument, reached at `resource`. It knows the common commands and its own `device`'s.
+
+    `device(header, argument)` returns a query's reply. It raises KeyError for a header that it
+    does not know and ValueError for a bad argument, which go to the error queue.
+    """
+
+    daemon_threads = True
+
+    def __init__(self, device: Callable[[str, str], str | None]) -> None:
+        self._device = device
+        self._errors: deque[str] = deque(maxlen=16)
+        super().__init__(("127.0.0.1", 0), socketserver.BaseRequestHandler)
+        self.resource = f"TCPIP::127.0.0.1::{self.server_address[1]}::SOCKET"
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+
+    def close(self) -> None:
+        self.shutdown()
+        self.server_close()
+
+    def finish_request(self, connection: Any, client_address: object) -> None:
+        with suppress(OSError), connection.makefile("rb") as lines:
+            while line := lines.readline(_MAX_LINE_BYTES):
+                replies = [self._obey(command) for command in line.decode("latin-1").split(";")]
+                if text := ";".join(reply for reply in replies if reply is not None):
+                    connection.sendall(f"{text}\n".encode("latin-1"))
+
+    def _obey(self, command: str) -> str | None:
+        header, _, argument = command.strip().upper().removeprefix(":").partition(" ")
+        match header:
+            case "*OPC?":
+                return "1"
+            case "*CLS":
+                self._errors.clear()
+            case "SYST:ERR?":
+                return self._errors.popleft() if self._errors else '+0,"No error"'
+            case _:
+                try:
+                    return self._device(header, argument)
+                except KeyError:
+                    self._errors.append('-113,"Undefined header"')
+                except ValueError:
+                    self._errors.append('-222,"Data out of range"')
+        return None
+
+
+class Generator:
+    """It starts switched off at its highest level, as the last person may have left it."""
+
+    def __init__(self) -> None:
+        self._level_dbm, self._on = _LEVEL_RANGE_DBM[1], False
+
+    @property
+    def power_dbm(self) -> float | None:
+        return self._level_dbm if self._on else None
+
+    def __call__(self, header: str, argument: str) -> None:
+        if header == "OUTP":
+            self._on = bool(("OFF", "ON").index(argument))
+        elif header == "SOUR:POW":
+            level_dbm = float(argument.removesuffix("DBM"))
+            if not _LEVEL_RANGE_DBM[0] <= level_dbm <= _LEVEL_RANGE_DBM[1]:
+                raise ValueError(argument)
+            self._level_dbm = level_dbm
+        else:
+            raise KeyError(header)
+
+
+class Analyser:
+    """Its marker holds the last sweep's power: every generator that was on, through the beam."""
+
+    def __init__(self, bench: SimBench, generators: list[Generator], lock: threading.Lock) -> None:
+        self._bench, self._generators, self._lock = bench, generators, lock
+        noise_dbm = bench.describe().reading_noise_dbm
+        self._noise_mw = 0.0 if noise_dbm is None else float(from_db(noise_dbm))
+        self._rng = np.random.default_rng(0)
+        self._marker = "9.91E37"
+
+    def __call__(self, header: str, argument: str) -> str | None:
+        if header == "INIT:IMM":
+            self._marker = f"{to_db(self._sweep_mw()):.6E}"
+        elif header == "CALC1:MARK1:Y?":
+            return self._marker
+        elif header != "INIT:CONT":
+            raise KeyError(header)
+        return None
+
+    def _sweep_mw(self) -> float:
+        bench = self._bench
+        with self._lock:
+            parked = np.zeros(len(bench.states), dtype=np.int64)
+            codes = parked if bench.applied is None else bench.applied.codes
+            gains = beam_gains(bench.channels, weights_of(bench.states, codes))
+        signal_mw = gains @ powers_to_mw(generator.power_dbm for generator in self._generators)
+        noise = self._rng.standard_normal(2) @ [1, 1j] * np.sqrt(self._noise_mw / 2)
+        return float(abs(np.sqrt(signal_mw) + noise) ** 2)
+
+
+class Instruments:
+    """An analyser on `bench`'s output and a generator for each of its users, until closed.
+
+    Something else latches the codes, such as an emulated board; it should hold `lock` to do so.
+    `sections` are the `receiver` and `transmitters` of a configuration that uses them.
+    """
+
+    def __init__(self, bench: SimBench) -> None:
+        self.lock = threading.Lock()
+        users = bench.describe().users
+        self.generators = [Generator() for _ in users]
+        analyser = Analyser(bench, self.generators, self.lock)
+        self._servers = [ScpiServer(device) for device in (analyser, *self.generators)]
+        first, *others = (server.resource for server in self._servers)
+        outputs = [{"user": u, "resource": r} for u, r in zip(users, others, strict=True)]
+        self.sections = {
+            "receiver": {"type": "scpi", "resource": first},
+            "transmitters": {"generators": outputs},
+        }
+
+    def close(self) -> None:
+        for server in self._servers:
+            server.close()
