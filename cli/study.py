@@ -1,3 +1,128 @@
+"""`beamloop study`: the paper's figures, the symbol-level check and sweeps."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated
+
 import typer
+from rich import box
+from rich.table import Table
+
+from .console import err, out, progress
 
 app = typer.Typer()
+study = typer.Typer(help="Studies on the simulator; none touches hardware.", no_args_is_help=True)
+app.add_typer(study, name="study")
+
+Workers = Annotated[
+    int | None,
+    typer.Option(help="Worker processes; 0 works in this one.", show_default="one a core"),
+]
+
+_MOST_POINTS_SHOWN = 40
+
+
+@study.command()
+def symbols(
+    config: Annotated[Path, typer.Argument(help="The configuration file.")],
+    modulation: Annotated[
+        str, typer.Option(help="qpsk, 16qam, 64qam or 256qam; or one a user, with commas between.")
+    ] = "qpsk",
+    symbols: Annotated[int, typer.Option(help="How many symbols each user sends.")] = 100_000,
+    seed: Annotated[int, typer.Option(help="The seed of the bits and the noise.")] = 0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
+) -> None:
+    """Send symbols through one decision, and measure each user's SINR and bit error rate."""
+    from ..model import load_config
+    from ..sim.studies import check_symbols
+
+    with progress("Symbols") as update:
+        rows = check_symbols(
+            load_config(config),
+            modulation=modulation.split(","),
+            symbols=symbols,
+            seed=seed,
+            progress=update,
+        )
+    if as_json:
+        typer.echo(json.dumps({"users": rows}))
+        return
+    lines = (
+        ("Decoding position", "decoding_position", ""),
+        ("Modulation", "modulation", ""),
+        ("Bits sent", "bits", ""),
+        ("SINR promised (dB)", "promised_sinr_db", ".2f"),
+        ("SINR predicted from the truth (dB)", "predicted_sinr_db", ".2f"),
+        ("SINR measured (dB)", "sinr_db", ".2f"),
+        ("  with perfect cancellation", "sinr_perfect_sic_db", ".2f"),
+        ("Bit error rate", "ber", ".3g"),
+        ("  with perfect cancellation", "ber_perfect_sic", ".3g"),
+    )
+    _print_table(
+        ["User", *(row["user"] for row in rows)],
+        ([label, *(_shown(row[key], form) for row in rows)] for label, key, form in lines),
+    )
+
+
+@study.command()
+def sweep(
+    file: Annotated[Path, typer.Argument(help="The sweep file.")],
+    folder: Annotated[
+        Path | None,
+        typer.Option("--out", help="The folder for results.", show_default="NAME-results by FILE"),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="A Dask scheduler's address, in place of local workers.")
+    ] = None,
+) -> None:
+    """Vary settings over many seeds. Run it again to resume."""
+    from ..model.errors import BeamloopError
+    from ..sim.studies import run_sweep
+
+    folder = folder or file.parent / f"{file.stem}-results"
+    try:
+        with progress("Runs") as update:
+            result = run_sweep(
+                file, out=folder, workers=workers, scheduler=scheduler, progress=update
+            )
+    except KeyboardInterrupt:
+        err.print("Interrupted. Finished runs are kept; run the same command to resume.")
+        raise
+    sum_rates, shares = (
+        [row for row in result.summary if row["metric"] == metric]
+        for metric in ("sum_rate", "share_met")
+    )
+    if 0 < len(sum_rates) <= _MOST_POINTS_SHOWN:
+        _print_table(
+            [*result.varied, "Sum rate (bit/s/Hz)", "Every minimum met"],
+            (
+                [
+                    *(str(rate[name]) for name in result.varied),
+                    f"{rate['mean']:.3f}",
+                    f"{share['mean']:.1%}",
+                ]
+                for rate, share in zip(sum_rates, shares, strict=True)
+            ),
+        )
+    resumed = f" ({result.resumed} runs came from its journal)" if result.resumed else ""
+    out.print(f"The results are in {folder}{resumed}.", soft_wrap=True)
+    if result.failures:
+        raise BeamloopError(
+            f"{len(result.failures)} of the runs failed; see {folder / 'failures.csv'}, "
+            "and run the same command to try them again"
+        )
+
+
+def _shown(value: object, form: str) -> str:
+    return "none" if value is None else format(value, form)
+
+
+def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for name in header:
+        table.add_column(name, overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    out.print(table)

@@ -1,0 +1,1 @@
+"""Sweeps of any setting, over single decisions or closed loops."""

@@ -1,0 +1,175 @@
+"""A sweep's points: the base configuration with each combination of values, checked and packed."""
+
+import hashlib
+import json
+import os
+from base64 import b64encode
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from ....calibration.file import configured_states
+from ....controller.cycle import Controller
+from ....controller.optimizer import check_method
+from ....model.config import Config, config_from
+from ....model.errors import InputError
+from ....model.files.document import Document, Location, dotted, fold
+from ....model.files.settings import Settings, validate
+from ....model.files.text import read_bytes
+from ....model.limits import MAX_DATA_BYTES
+from ...bench import SimBench
+from ...settings import SimSettings
+from ..tables import Row
+from .file import HARDWARE_SECTIONS, Axis, Sweep
+from .runs import Job, release
+from .trees import paths_in, value_at, with_value
+
+Choices = tuple[tuple[Axis, int], ...]  # for each axis, which of its values
+
+
+@dataclass(frozen=True)
+class Point:
+    """`values` has each varied setting as it was understood, so `020` is 20."""
+
+    values: Row
+    users: tuple[str, ...]
+    job: Job
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """It changes with every setting, with the files' contents and with Beamloop's version."""
+        return _digest(json.dumps(asdict(self.job), sort_keys=True).encode())
+
+
+class Attachments:
+    """The files that points name, each read once. `contents` has them in Base64, by digest."""
+
+    def __init__(self) -> None:
+        self.contents: dict[str, str] = {}
+        self._digests: dict[Path, str] = {}
+
+    def add(self, path: Path) -> str:
+        if path not in self._digests:
+            data = read_bytes(path, MAX_DATA_BYTES)
+            self._digests[path] = _digest(data)
+            self.contents[self._digests[path]] = b64encode(data).decode()
+        return self._digests[path]
+
+
+def make_points(sweep: Sweep, attachments: Attachments) -> list[Point]:
+    """Every combination, the last axis changing fastest. Any that cannot run is refused here."""
+    config_from(sweep.base).section("sim", SimSettings)
+    points: dict[str, Point] = {}
+    for indices in product(*(range(len(axis.values)) for axis in sweep.axes)):
+        choices = tuple(zip(sweep.axes, indices, strict=True))
+        try:
+            point = _point(sweep, choices, attachments)
+        except InputError as error:
+            typed = describe({axis.name: _label(axis.values[index]) for axis, index in choices})
+            raise InputError(f"{error} ({sweep.document.path}, point {typed})") from None
+        if twin := points.get(describe(point.values)):
+            raise _repeated(sweep, choices, twin)
+        points[describe(point.values)] = point
+    return list(points.values())
+
+
+def describe(values: Row) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in values.items())
+
+
+@dataclass(frozen=True)
+class _Varied(Document):
+    """The base configuration at one point. An error in a varied setting names the sweep's line."""
+
+    sweep: Document = field(kw_only=True)
+    choices: Choices = field(kw_only=True)
+
+    def error(self, location: Location, problem: str) -> InputError:
+        for axis, index in self.choices:
+            if location and axis.touches(location):
+                entry = ("vary", fold(axis.key), index)
+                line = self.sweep.lines.get(entry) or self.sweep.lines.get(entry[:2], 1)
+                return InputError(f"{self.sweep.path}, line {line}: {dotted(location)} {problem}")
+        return super().error(location, problem)
+
+    def changed(self, location: Location, value: Any) -> "_Varied":
+        return replace(self, data=with_value(self.data, location, value, self))
+
+
+class _File(Settings):
+    path: Path
+
+
+def _point(sweep: Sweep, choices: Choices, attachments: Attachments) -> Point:
+    document = _varied(sweep, choices)
+    config = config_from(document)
+    _rehearse(config, sweep.cycles)
+    settings = _settings(config)
+    files = []
+    for location, path in paths_in(settings):
+        files.append((location, attachments.add(path)))
+        document = document.changed(location, None)  # so that moving the folder changes nothing
+    folder = (sweep.document.path or Path()).absolute().parent
+    values = {axis.name: _label(value_at(settings, axis.setting), folder) for axis in sweep.axes}
+    return Point(values, config.names, Job(release(), document.data, files, sweep.cycles))
+
+
+def _varied(sweep: Sweep, choices: Choices) -> _Varied:
+    base = sweep.base
+    data = {key: value for key, value in base.data.items() if fold(key) not in HARDWARE_SECTIONS}
+    document = _Varied(data, base.path, base.lines, sweep=sweep.document, choices=choices)
+    for axis, index in choices:
+        document = document.changed(axis.setting, axis.values[index])
+    # A path typed in the sweep file is relative to it, and not to the base.
+    for location, _ in paths_in(_settings(config_from(document))):
+        if any(axis.touches(location) for axis in sweep.axes):
+            typed = {"path": value_at(document.data, location)}
+            document = document.changed(location, str(validate(_File, typed, sweep.document).path))
+    return document
+
+
+def _settings(config: Config) -> dict[str, Any]:
+    """The settings that were given, with their true types."""
+    sim = config.section("sim", SimSettings)
+    return config.model_dump(exclude_unset=True) | {"sim": sim.model_dump(exclude_unset=True)}
+
+
+def _rehearse(config: Config, cycles: int | None) -> None:
+    """Build what a run builds, which checks the settings against each other and reads the files."""
+    bench = SimBench(config)
+    if cycles is None:
+        configured_states(config, bench.describe().states)
+        check_method(config.loop.method, users=len(config.users), objective=config.loop.objective)
+    else:
+        Controller(config, bench)
+
+
+def _label(value: Any, folder: Path = Path()) -> Any:
+    """A number or a word as itself, and anything else as it would be typed on one line."""
+    if isinstance(value, int | float | str) and not isinstance(value, bool):
+        return value
+    if isinstance(value, Path):
+        with suppress(ValueError):  # on another drive
+            value = Path(os.path.relpath(value, folder))
+        return value.as_posix()
+    if isinstance(value, dict):
+        return (
+            "{" + ", ".join(f"{key}: {_label(item, folder)}" for key, item in value.items()) + "}"
+        )
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(str(_label(item, folder)) for item in value) + "]"
+    return json.dumps(value)
+
+
+def _repeated(sweep: Sweep, choices: Choices, twin: Point) -> InputError:
+    # The first repeat differs from its twin, and from the first point, along one axis only.
+    axis = next(axis for axis, index in choices if index)
+    problem = f"lists {twin.values[axis.name]} twice; keep one, or write decimals with a point"
+    return sweep.document.error(("vary", axis.key), problem)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:32]

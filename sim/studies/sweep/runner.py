@@ -1,0 +1,76 @@
+"""A whole sweep: check every point, do the runs that the journal lacks, and write the results."""
+
+import logging
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+
+from ....controller.optimizer import compile_kernels
+from ....model.errors import InputError
+from ..cluster import run_on_cluster
+from ..tables import make_folder
+from ..workers import Outcome, Progress, counted, run_locally, worker_count
+from .file import read_sweep
+from .journal import Journal, RunKey
+from .plots import draw_metrics
+from .points import Attachments, make_points
+from .results import SweepResult, tabulate, write_tables
+from .runs import Scores, run
+
+log = logging.getLogger(__name__)
+
+
+def run_sweep(
+    path: str | PathLike[str],
+    *,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> SweepResult:
+    """Run a sweep file on the simulator. With `out`, keep the journal, tables and plots there.
+
+    `workers` is the number of local processes: by default one a core, and 0 for none but this one.
+    `scheduler` is a Dask scheduler's address, to use in their place. A run that fails is listed in
+    the result and tried again next time. `progress` is called with the runs done and in all.
+    """
+    if workers is not None and scheduler is not None:
+        raise InputError("workers are local and a scheduler has its own; give one or the other")
+    workers = worker_count(workers)
+    sweep, attachments = read_sweep(Path(path)), Attachments()
+    points = make_points(sweep, attachments)
+    folder = None if out is None else make_folder(out)
+    with closing(Journal(folder)) as journal:
+        jobs = {point.fingerprint: asdict(point.job) for point in points}
+        wanted = [(point, seed) for point in jobs for seed in range(sweep.seeds)]
+        missing = [key for key in wanted if key not in journal.scores]
+        resumed = len(wanted) - len(missing)
+        tasks = ({"point": point, "seed": seed, "job": jobs[point]} for point, seed in missing)
+        if scheduler is not None and missing:
+            outcomes = run_on_cluster(run, attachments.contents, tasks, scheduler)
+        else:
+            compile_kernels()  # once, into the cache that the workers load
+            outcomes = run_locally(run, attachments.contents, tasks, workers)
+        with closing(outcomes):
+            errors = _collect(counted(outcomes, progress, len(wanted), resumed), journal)
+    result = tabulate(sweep, points, journal.scores, errors, resumed)
+    if folder is not None:
+        write_tables(result, folder)
+        draw_metrics(result, folder)
+    return result
+
+
+def _collect(outcomes: Iterable[Outcome], journal: Journal) -> dict[RunKey, str]:
+    """Put each result in the journal, and return the errors of the runs that have none."""
+    errors: dict[RunKey, str] = {}
+    for outcome in outcomes:
+        key = (outcome.task["point"], outcome.task["seed"])
+        if outcome.error is None:
+            journal.add(key, Scores.model_validate(outcome.result))
+        else:
+            if not errors:
+                log.warning("a run failed, and the others go on: %s", outcome.error)
+            errors[key] = outcome.error
+    return errors

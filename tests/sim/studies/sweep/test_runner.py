@@ -1,0 +1,159 @@
+import csv
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from beamloop.calibration.file import Calibration
+from beamloop.model import InputError, ideal_states
+from beamloop.sim.studies import run_sweep
+from beamloop.sim.studies.sweep import runs
+from beamloop.sim.studies.sweep.journal import Journal
+from beamloop.sim.studies.tables import select
+
+SAMPLES = Path(__file__).parent / "samples"
+LONE_USER = [
+    {"name": "=1+1", "max_power_dbm": 0, "min_rate": 3, "paths": [{"gain": 1, "omega": 0}]}
+]
+
+
+def means(result, metric):
+    return [row["mean"] for row in select(result.summary, {"metric": metric})]
+
+
+def test_single_decisions_give_the_hand_computed_rates_as_tables_and_plots(write_sweep, tmp_path):
+    driver = {"type": "serial", "port": str(tmp_path / "no-such-port")}
+    path = write_sweep("array.elements: [3, 15]", users=LONE_USER, driver=driver)
+    result = run_sweep(path, out=tmp_path / "out", workers=0)
+    assert means(result, "sum_rate") == pytest.approx([2, 4])  # log2(1 + N)
+    assert means(result, "share_met") == [0, 1]
+    with (tmp_path / "out" / "summary.csv").open(newline="") as file:
+        rows = list(csv.reader(file))
+    assert ",".join(rows[0]) == "array.elements,metric,user,unit,mean,ci95_low,ci95_high,runs"
+    assert rows[-1] == ["15", "rate", "'=1+1", "bit/s/Hz", "4.0", "4.0", "4.0", "3"]
+    assert (tmp_path / "out" / "sum_rate.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_hidden_flaws_show_as_broken_promises(write_sweep):
+    path = write_sweep("sim.flaws.dead: [[], [0, 1, 2, 3]]", users=LONE_USER)
+    result = run_sweep(path, workers=0)
+    assert means(result, "sum_rate") == pytest.approx(np.log2([1 + 8, 1 + 2]))
+    assert means(result, "share_broken") == [0, 1]
+
+
+def test_a_closed_loop_is_scored_over_its_cycles(write_sweep):
+    blockage = {"user": "=1+1", "start_s": 0.08, "loss_db": 1}
+    path = write_sweep(
+        "sim.blockages[0].loss_db: [0, 20]",
+        more="mode: loop\ncycles: 4",
+        users=LONE_USER,
+        sim={"blockages": [blockage]},
+    )
+    assert means(run_sweep(path, workers=0), "share_met") == [1, 0.75]
+
+
+def test_seeds_differ_and_every_point_meets_the_same_scenes(write_sweep):
+    result = run_sweep(write_sweep("carrier_hz: [28e9, 60e9]"), workers=0)
+    rates = [row["value"] for row in select(result.runs, {"metric": "sum_rate"})]
+    assert rates[:3] == rates[3:]
+    assert len(set(rates)) == 3
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_workers_of_an_unguarded_script_give_the_same_bytes(write_sweep, tmp_path):
+    path = write_sweep("sim.channel: [los, nlos]", more="mode: loop\ncycles: 3")
+    run_sweep(path, out=tmp_path / "none", workers=0)
+    (tmp_path / "script.py").write_text(
+        "from pathlib import Path\n"
+        "from beamloop.sim.studies import run_sweep\n"
+        "from beamloop.sim.studies.sweep.results import write_tables\n"
+        "write_tables(run_sweep('sweep.yaml', workers=2), Path())\n"
+    )
+    subprocess.run([sys.executable, "script.py"], cwd=tmp_path, check=True, timeout=120)
+    for name in ("summary.csv", "runs.csv"):
+        assert (tmp_path / name).read_bytes() == (tmp_path / "none" / name).read_bytes()
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_an_interrupted_sweep_resumes_past_a_torn_line(write_sweep, tmp_path):
+    path, out = write_sweep("array.bits: [2, 3]"), tmp_path / "out"
+
+    def interrupt(done, total):
+        if done == 4:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_sweep(path, out=out, workers=0, progress=interrupt)
+    (out / "journal.jsonl").write_bytes((out / "journal.jsonl").read_bytes()[:-9])
+    resumed = run_sweep(path, out=out, workers=0)
+    assert resumed.resumed == 3
+    assert resumed.runs == run_sweep(path, workers=0).runs
+    assert run_sweep(path, out=out, workers=0).resumed == 6
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_only_runs_whose_inputs_are_unchanged_are_reused(write_sweep, tmp_path):
+    def reused(*settings, **changes):
+        array = {"elements": 8, "calibration": "cal.json"}
+        path = write_sweep(*settings, array=array, **changes)
+        return run_sweep(path, out=tmp_path / "out", workers=0).resumed
+
+    Calibration(ideal_states(8, 3)).save(tmp_path / "cal.json")
+    assert reused("noise_dbm: [0]") == 0
+    assert reused("noise_dbm: [1, 0]", seeds=4) == 3
+    assert reused("noise_dbm: [0]", sim={"seed": 7}) == 0
+    assert reused("noise_dbm: [0]", more="mode: loop\ncycles: 1") == 0
+    Calibration(ideal_states(8, 2)).save(tmp_path / "cal.json")
+    assert reused("noise_dbm: [0]") == 0
+
+
+def test_a_path_is_relative_to_the_file_that_it_is_typed_in(write_sweep, tmp_path):
+    path = write_sweep("sim.flaws.table: [true.json]", users=LONE_USER)
+    (tmp_path / "sweeps").mkdir()
+    moved = tmp_path / "sweeps" / "sweep.yaml"
+    moved.write_text(path.read_text().replace("bench.yaml", "../bench.yaml"))
+    Calibration(ideal_states(8, 3) / 2).save(tmp_path / "sweeps" / "true.json")
+    [row] = select(run_sweep(moved, workers=0).summary, {"metric": "sum_rate"})
+    assert (row["sim.flaws.table"], row["mean"]) == ("true.json", pytest.approx(np.log2(1 + 2)))
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_a_failed_point_is_listed_and_tried_again(write_sweep, tmp_path, monkeypatch):
+    path, out, decide = write_sweep("array.bits: [2, 3, 4]", seeds=1), tmp_path / "out", runs.decide
+    with monkeypatch.context() as patch:
+        patch.setattr(runs, "decide", lambda c: 1 / 0 if c.array.bits == 3 else decide(c))
+        result = run_sweep(path, out=out, workers=0)
+    assert {row["array.bits"] for row in result.summary} == {2, 4}
+    assert "3,0,ZeroDivisionError" in (out / "failures.csv").read_text()
+    result = run_sweep(path, out=out, workers=0)
+    assert (result.resumed, result.failures) == (2, [])
+    assert not (out / "failures.csv").exists()
+
+
+def test_version_1_of_the_sweep_file_and_the_journal_still_open(tmp_path):
+    result = run_sweep(SAMPLES / "sweep.yaml", workers=0)
+    assert means(result, "sum_rate") == pytest.approx([2, 4])
+    shutil.copy(SAMPLES / "journal.jsonl", tmp_path)
+    journal = Journal(tmp_path)
+    journal.close()
+    assert [scores.rates for scores in journal.scores.values()] == [
+        [pytest.approx(2)],
+        [pytest.approx(4)],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"format": "beamloop-sweep-journal", "version": 2}\n', "version 2 .* upgrade"),
+        ("my notes\n", "not a sweep's journal"),
+    ],
+)
+def test_another_journal_is_refused_and_kept(write_sweep, tmp_path, text, message):
+    (tmp_path / "journal.jsonl").write_text(text)
+    with pytest.raises(InputError, match=message):
+        run_sweep(write_sweep("array.bits: [2]"), out=tmp_path, workers=0)
+    assert (tmp_path / "journal.jsonl").read_text() == text
