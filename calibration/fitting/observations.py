@@ -1,0 +1,128 @@
+"""Readings of one source, and how far they lie from what a response table predicts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...model.arrays import Bools, Complexes, Floats, Ints
+
+# Squared residuals, in medians: where a reading's weight has halved, and where it is a stray.
+_HALF_WEIGHT = 25.0
+_STRAY = 50.0
+# Keeps noiseless readings from asking for more precision than the arithmetic has.
+_SMALLEST_SCALE = 1e-9
+
+
+def sums_by(labels: Ints, values: ArrayLike, length: int = 0) -> Complexes:
+    """The sum of the complex `values` that carry each label."""
+    values = np.asarray(values)
+    return np.bincount(labels, values.real, length) + 1j * np.bincount(labels, values.imag, length)
+
+
+def phasors(values: Complexes) -> Complexes:
+    """`values` scaled to magnitude 1; zero becomes 1."""
+    return np.asarray(np.exp(1j * np.angle(values)))
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Readings against predictions, both (P,), with each group's unknown phase taken out."""
+
+    predicted: Complexes
+    residuals: Complexes
+
+    @cached_property
+    def errors(self) -> Floats:
+        return np.asarray(np.abs(self.residuals) ** 2)
+
+    @cached_property
+    def scale(self) -> float:
+        return max(float(np.median(self.errors)), _SMALLEST_SCALE)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Near 1 for an ordinary reading, and near 0 for a stray."""
+        return 1 / (1 + self.errors / (_HALF_WEIGHT * self.scale))
+
+    @property
+    def strays(self) -> Bools:
+        return self.errors > _STRAY * self.scale
+
+    def losses(self, scale: float) -> Floats:
+        """The Cauchy loss that `weights` minimise: the squared error, while that is small."""
+        return np.asarray(_HALF_WEIGHT * scale * np.log1p(self.errors / (_HALF_WEIGHT * scale)))
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """`values` (P,) were read through `codes` (P, N), each with the unknown phase of its group.
+
+    A group is one `measure` of complex readings. A power reading is an amplitude in a group of
+    its own, so one fit serves both kinds.
+    """
+
+    codes: Ints
+    values: Complexes
+    groups: Ints  # (P,), counted from 0 without gaps
+    states: int
+
+    def only(self, chosen: Bools) -> Self:
+        groups = np.unique(self.groups[chosen], return_inverse=True)[1]
+        return type(self)(self.codes[chosen], self.values[chosen], groups, self.states)
+
+    @property
+    def elements(self) -> int:
+        return int(self.codes.shape[1])
+
+    @property
+    def freedom(self) -> int:
+        """How many real numbers the readings give, once each group has paid for its phase."""
+        return 2 * len(self.values) - int(self.groups.max()) - 1
+
+    @property
+    def efficiency(self) -> float:
+        """The share of a complex reading that tells of the table: 1/2 for power readings."""
+        return self.freedom / (2 * len(self.values))
+
+    @cached_property
+    def _selector(self) -> Any:
+        """The sparse (P, N·Q) matrix with a 1 for each element's code."""
+        from scipy.sparse import csr_array
+
+        probes, elements = self.codes.shape
+        columns = (self.codes + self.states * np.arange(elements)).astype(np.int32).ravel()
+        starts = np.arange(probes + 1, dtype=np.int32) * elements
+        shape = (probes, elements * self.states)
+        return csr_array((np.ones(len(columns)), columns, starts), shape=shape)
+
+    def predict(self, table: Complexes) -> Complexes:
+        """The (P,) readings of an (N, Q) response table."""
+        return _times(self._selector, table)
+
+    def gather(self, values: Complexes) -> Complexes:
+        """The adjoint of `predict`: (N, Q) sums of `values` over the probes that use each code."""
+        return _times(self._selector.T, values).reshape(self.elements, self.states)
+
+    def compare(self, table: Complexes) -> Comparison:
+        predicted = self.predict(table)
+        products = predicted * self.values.conj()
+        weights = np.ones(len(products))
+        for _ in range(3):  # so that a stray does not turn its whole group
+            turns = phasors(sums_by(self.groups, weights * products))
+            comparison = Comparison(predicted, self.values * turns[self.groups] - predicted)
+            weights = comparison.weights
+        return comparison
+
+    def steady_table(self) -> Complexes:
+        """The best table in which the codes do nothing."""
+        level = np.abs(sums_by(self.groups, self.values)).sum() / len(self.values)
+        return np.full((self.elements, self.states), level / self.elements, dtype=complex)
+
+
+def _times(matrix: Any, values: Complexes) -> Complexes:
+    # SciPy would copy a real matrix to complex for every product.
+    flat = values.ravel()
+    return np.asarray(matrix @ flat.real + 1j * (matrix @ flat.imag))

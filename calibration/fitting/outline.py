@@ -1,0 +1,141 @@
+"""A first table, found with no knowledge of the offsets, the groups' phases or the shifters."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...model.arrays import Complexes, Floats, Ints
+from .models import Outline, Product, bit_signs
+from .observations import Observations
+from .solver import Solution, solve
+
+_RANDOM_SHAPES = 6
+_ATTEMPTS = 6
+_SEARCH_STEPS = 25
+_GOOD_ENOUGH = 0.02  # a start that leaves this share of the readings' variation ends the search
+_SIGNIFICANT = 10.0  # noise alone explains this many times its own power once in 22,000 tries
+_OWN_MEAN = 0.03  # how far off centre the circle of an ordinary element's states lies
+
+
+def find_outline(seen: Observations) -> Outline:
+    model, solution = _search(seen)
+    factors, shape, total = model.parts(solution.parameters)
+    size = np.sqrt(np.mean(np.abs(shape) ** 2))
+    factors, shape = factors * size, shape / size
+    factors, reached = _stuck_bits(seen, solution, factors, shape)
+
+    significance = np.abs(factors) ** 2 * seen.freedom / (4 * solution.noise)
+    silent = significance < _SIGNIFICANT
+    if np.quantile(significance, 0.75) > 4 * _SIGNIFICANT:  # else too noisy to call any dead
+        factors = np.where(silent, 0, factors)
+    total -= factors @ shape[reached].mean(axis=1)
+    return _with_constant(factors, shape, reached, total)
+
+
+def _search(seen: Observations) -> tuple[Product, Solution]:
+    """Fit from the most promising guesses of the shape, until one explains the readings."""
+    seen = seen.only(np.arange(len(seen.values)) < max(4096, 24 * seen.elements))
+    variation = seen.compare(seen.steady_table()).scale
+    best = None
+    for guess, parameters in _starts(seen):
+        model = Product(seen.elements, guess)
+        solution = solve(model, parameters, seen, _SEARCH_STEPS)
+        left = seen.compare(solution.table).scale / variation
+        if best is None or left < best[0]:
+            best = left, model, solution
+        if left < _GOOD_ENOUGH:
+            break
+    assert best is not None
+    return best[1:]
+
+
+def _starts(seen: Observations) -> Iterator[tuple[Complexes, Complexes]]:
+    """Guesses of the shape with their parameters: real shifters' shapes first, then any other."""
+    count = seen.states
+    turns = np.arange(count) / count
+    usual = [np.exp(2j * np.pi * span * turns) for span in (1, -1, 0.5, -0.5)]
+    # Whatever the order of its states, a shape has something in common with one of these.
+    random = np.exp(2j * np.pi * np.random.default_rng(0).random((_RANDOM_SHAPES, count)))
+    unusual = [*bit_signs(count).T.astype(complex), *random]
+    if seen.efficiency == 0.5:  # amplitudes cannot tell a shape from its conjugate
+        usual = usual[::2]
+    for guesses in (usual, unusual):
+        ranked = sorted((_spectral(seen, guess) for guess in guesses), key=lambda start: -start[0])
+        yield from (start[1:] for start in ranked[:_ATTEMPTS])
+
+
+def _spectral(seen: Observations, guess: Complexes) -> tuple[float, Complexes, Complexes]:
+    """How well a shape suits the readings, the shape, and parameters to start from.
+
+    A group's readings, correlated with its probes, point along the factors up to the group's
+    phase. The outer product cancels that phase, so the factors are the top eigenvector of the sum.
+    """
+    from scipy.sparse import csr_array
+
+    guess = (guess - guess.mean()) / guess.std()
+    probes = len(seen.values)
+    design = np.column_stack([guess[seen.codes], np.ones(probes)]).astype(np.complex64)
+    power = np.mean(np.abs(seen.values) ** 2)
+    damping = np.sqrt(2 / (power + np.bincount(seen.groups, np.abs(seen.values) ** 2)))
+    weights = (seen.values.conj() * damping[seen.groups]).astype(np.complex64)
+    correlations = csr_array((weights, (seen.groups, np.arange(probes)))) @ design
+    matrix = correlations.conj().T @ correlations - design.conj().T @ design
+    values, vectors = np.linalg.eigh(matrix)
+    top = vectors[:, -1].astype(complex) * np.sqrt(power)
+    return float(values[-1]), guess, np.hstack([top[:-1], np.zeros(len(guess)), top[-1]])
+
+
+def _stuck_bits(
+    seen: Observations, solution: Solution, factors: Complexes, shape: Complexes
+) -> tuple[Complexes, Ints]:
+    """The factors and the codes reached, once bits that plainly do nothing are held still.
+
+    Steps along a gradient cannot find this: with its top bit stuck, an element looks dead.
+    """
+    codes = np.arange(seen.states)
+    factors, reached = factors.copy(), np.tile(codes, (seen.elements, 1))
+    if seen.states & (seen.states - 1):
+        return factors, reached
+    comparison = seen.compare(solution.table)
+    uses = seen.gather(comparison.weights.astype(complex)).real * seen.efficiency + 1e-9
+    rows = solution.table + seen.gather(comparison.weights * comparison.residuals) / uses
+    masks = codes[:-1]  # every set of stuck bits but the whole
+    masks = masks[np.bitwise_count(masks) <= 2]
+    shapes = shape[codes & ~masks[:, None]]
+    for element, weights in enumerate(uses / (2 * solution.noise)):
+        scaled, misfits = _projections(rows[element], shapes, weights)
+        best = int(misfits.argmin())
+        excess = misfits[0] - np.count_nonzero(uses[element] > 1e-6)
+        if misfits[0] - misfits[best] > max(2 * _SIGNIFICANT, 0.7 * excess):
+            factors[element], reached[element] = scaled[best], codes & ~masks[best]
+    return factors, reached
+
+
+def _projections(row: Complexes, shapes: Complexes, weights: Floats) -> tuple[Complexes, Floats]:
+    """The factor that fits each of (M, Q) shapes to a row, means aside, and the misfit left."""
+    row = row - np.average(row, weights=weights)
+    shapes = shapes - np.average(shapes, axis=1, weights=weights)[:, None]
+    factors = shapes.conj() @ (weights * row) / (np.abs(shapes) ** 2 @ weights + 1e-30)
+    return factors, np.abs(row - factors[:, None] * shapes) ** 2 @ weights
+
+
+def _with_constant(factors: Complexes, shape: Complexes, reached: Ints, total: complex) -> Outline:
+    """Share out the readings' constant `total` between the shape's mean and stuck elements.
+
+    With every element on, only this sum of their means can be seen. The shape's mean starts
+    where its states lie nearest to a circle, and moves as far as `total` really says.
+    """
+    parts = np.column_stack([shape.real, shape.imag])
+    radii = np.abs(shape) ** 2
+    mean = complex(*np.linalg.lstsq(2 * parts, radii.mean() - radii, rcond=0.02)[0])
+    ripple = max(float(np.abs(shape + mean).std()), 0.2 / len(shape))
+    silent, pull = factors == 0, factors.sum()
+    left = total - mean * pull
+    holders = np.zeros(len(factors))
+    if silent.any() and (abs(mean) < 0.1 or ripple < 0.02):
+        return Outline(factors, shape + mean, reached, left, silent / silent.sum())
+    doubt = (_OWN_MEAN / ripple) ** 2 * np.sum(np.abs(factors) ** 2)
+    mean += left * pull.conjugate() / (abs(pull) ** 2 + doubt)
+    if len(shape) == 2:  # no model of an element could account for what is left
+        holders = ~silent / np.sum(~silent)
+    return Outline(factors, shape + mean, reached, total - mean * pull, holders)
