@@ -75,7 +75,9 @@ def set_(
 
 @verbs.command("channels")
 def supply_channels(
-    file: Annotated[Path, typer.Argument(help="A .npy file with a complex (users, elements) array.")],
+    file: Annotated[
+        Path, typer.Argument(help="A .npy file with a complex (users, elements) array.")
+    ],
     endpoint: Endpoint = None,
     keys: Keys = None,
     as_json: AsJson = False,

@@ -49,15 +49,18 @@ def run(
     from ..controller import Daemon
 
     port = dashboard_port if dashboard else None
-    with suppress(KeyboardInterrupt), ExitStack() as once_safe:
-        with Daemon(settings, record=record, dashboard_port=port) as daemon:
-            summary = Summary(daemon)
-            once_safe.callback(summary.show, err if as_json else out)
-            _announce(daemon)
-            with _presenter(daemon, as_json) as present:
-                for report in daemon.run(cycles):
-                    summary.add(report)
-                    present(report)
+    with (
+        suppress(KeyboardInterrupt),
+        ExitStack() as once_safe,
+        Daemon(settings, record=record, dashboard_port=port) as daemon,
+    ):
+        summary = Summary(daemon)
+        once_safe.callback(summary.show, err if as_json else out)
+        _announce(daemon)
+        with _presenter(daemon, as_json) as present:
+            for report in daemon.run(cycles):
+                summary.add(report)
+                present(report)
 
 
 def _with_control(config: "Config", endpoint: str | None) -> "Config":

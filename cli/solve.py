@@ -22,6 +22,9 @@ def solve(
     config: Annotated[Path, typer.Argument(help="A configuration whose users all have paths.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     plot: Annotated[Path | None, typer.Option(help="Draw the beam pattern to this file.")] = None,
+    fixed_powers: Annotated[
+        bool, typer.Option("--fixed-powers", help="Solve for a bench that cannot set powers.")
+    ] = False,
 ) -> None:
     """Make one decision, touching no hardware. Exits with 3 if a minimum rate is not met."""
     from ..model.config import load_config
@@ -29,7 +32,7 @@ def solve(
     settings = load_config(config)
     from ..controller.offline import draw_beam, solve_config
 
-    solution = solve_config(settings)
+    solution = solve_config(settings, power_control=not fixed_powers)
     if plot is not None:
         draw_beam(settings, solution, plot)
     if as_json:

@@ -12,7 +12,9 @@ if TYPE_CHECKING:
 class Summary:
     def __init__(self, daemon: "Daemon") -> None:
         self._daemon = daemon
-        self._verdicts: dict[str, Counter[str]] = {name: Counter() for name in daemon.status().users}
+        self._verdicts: dict[str, Counter[str]] = {
+            name: Counter() for name in daemon.status().users
+        }
         self._cycles = self._all_met = self._probes = 0
         self._sum_rate = self._busy_s = self._longest_s = 0.0
 

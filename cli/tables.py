@@ -52,7 +52,9 @@ def report_line(report: "Report") -> str:
         return f"cycle {report.cycle}: {report.state}: {report.fault}"
     users = []
     for user in report.order:
-        measured = f", measured {number(report.measured_rates[user])}" if report.measured_rates else ""
+        measured = (
+            f", measured {number(report.measured_rates[user])}" if report.measured_rates else ""
+        )
         power = report.powers_dbm[user]
         users.append(
             f"{report.users[user]} {report.verdicts[user]} (predicted {report.rates[user]:.2f}"

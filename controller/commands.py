@@ -14,8 +14,8 @@ from ..model.errors import InputError
 from ..model.files.document import Document
 from ..model.files.settings import Settings, validate
 from ..model.files.text import read_text
-from ..model.limits import MAX_DATA_BYTES
 from ..model.geometry import omega_of, steering
+from ..model.limits import MAX_DATA_BYTES
 from ..model.states import check_codes
 from .knowledge import KnownChannels
 from .optimizer import check_method, solve
@@ -75,7 +75,9 @@ class Set(Command):
         if self.channels is None:
             return setup
         sounded = self.channels == "sounded"
-        return replace(setup, knowledge=knowledge_for(config, setup.description, setup.states, sounded))
+        return replace(
+            setup, knowledge=knowledge_for(config, setup.description, setup.states, sounded)
+        )
 
     def summary(self) -> str:
         parts = [f"{name}'s minimum to {rate:g}" for name, rate in self.min_rates.items()]

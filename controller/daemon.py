@@ -152,7 +152,7 @@ class Daemon:
         """Look after the bench, then wait for the next cycle, the next chore or a command."""
         link = self._link
         try:
-            if mode != "running":
+            if mode in ("paused", "safe"):
                 self._halt(mode)
             if link.connected and monotonic() >= link.ping_at:
                 link.ping()

@@ -13,7 +13,7 @@ from ..model.errors import BenchError, InputError
 from .commands import Command, Mode, parse_command
 from .cycle import report_without_beam
 from .link import Link
-from .report import Event, InForce, Report, State, Status
+from .report import Event, InForce, State, Status
 from .setup import Setup
 
 log = logging.getLogger(__name__)
@@ -138,7 +138,9 @@ class Desk:
     def _enter(
         self, kind: Literal["command", "fault", "note"], text: str, command: Command | None
     ) -> None:
-        event = Event(time_s=monotonic() - self.started, cycle=self.next_cycle, kind=kind, text=text)
+        event = Event(
+            time_s=monotonic() - self.started, cycle=self.next_cycle, kind=kind, text=text
+        )
         self._recent.append(event)
         self._entries.append(Entry(event, command))
 

@@ -4,11 +4,11 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from time import monotonic
 from typing import Literal, TypeVar
 
-from ..drivers.bench import Description, Measurement
+from ..drivers.bench import Measurement
 from ..drivers.registry import open_bench
 from ..model.arrays import Ints
 from ..model.config import Config
@@ -55,7 +55,9 @@ class Link:
         hold_s: float | None = None,
     ) -> Ints:
         request: dict[str, object] = {"codes": codes, "powers_dbm": powers_dbm, "order": order}
-        return self._kept("apply", request, lambda: self.bench.apply(codes, powers_dbm, order, hold_s))
+        return self._kept(
+            "apply", request, lambda: self.bench.apply(codes, powers_dbm, order, hold_s)
+        )
 
     def measure(self, probes: Ints) -> Measurement:
         return self._kept("measure", {"codes": probes}, lambda: self.bench.measure(probes))
@@ -74,7 +76,7 @@ class Link:
             return
         bench = open_bench(self._config)
         found = bench.describe()
-        if _identity(found) != _identity(self.description):
+        if found != self.description:
             bench.close()
             raise BenchError(f"a different bench answers now: {found}, not {self.description}")
         self.bench, self.connected, self._last_request = bench, True, monotonic()
@@ -109,7 +111,10 @@ class Link:
                 self.bench.close()
 
     def _kept(
-        self, op: Literal["apply", "measure"], request: dict[str, object], send: Callable[[], _Reply]
+        self,
+        op: Literal["apply", "measure"],
+        request: dict[str, object],
+        send: Callable[[], _Reply],
     ) -> _Reply:
         try:
             reply = send()
@@ -119,11 +124,6 @@ class Link:
         self.exchanges.append(Exchange(op, request, reply))
         self._last_request = monotonic()
         return reply
-
-
-def _identity(description: Description) -> Description:
-    """A bench may measure its reading noise afresh at each start and still be the same bench."""
-    return replace(description, reading_noise_dbm=None)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from ..calibration.file import configured_states
+from ..model.arrays import Floats
 from ..model.config import Config
 from ..model.files.figures import COLOURS, figure
 from ..model.geometry import beam_pattern, omega_of
@@ -20,7 +21,7 @@ from .planning import predict
 
 
 class Solution(BaseModel):
-    """The JSON of `beamloop solve`. `sum_rate_bound` is None where the request is proven impossible."""
+    """The JSON of `beamloop solve`. `sum_rate_bound` is None if that is proven impossible."""
 
     users: list[str]
     codes: list[int]
@@ -35,22 +36,32 @@ class Solution(BaseModel):
     proven_impossible: bool
 
 
-def solve_config(config: Config) -> Solution:
+def solve_config(config: Config, power_control: bool = True) -> Solution:
     """Rates and the bound are those left after `loop.margin_db`, as in the loop."""
     channels, states = config.known_channels(), configured_states(config)
-    demand = Demand.of(config, power_control=True)
-    margin = float(from_db(config.loop.margin_db))
+    demand = Demand.of(config, power_control)
+    limits_mw, margin = from_db(demand.max_powers_dbm), float(from_db(config.loop.margin_db))
     # With every gain at its high bound, a user at its low bound needs margin² times the SINR.
     raised = np.minimum(np.log2(1 + (2**demand.min_rates - 1) * margin**2), MAX_RATE)
-    problem = {
-        "min_rates": demand.min_rates if margin == 1 else raised,
-        "max_power_mw": from_db(demand.max_powers_dbm),
-        "noise_mw": demand.noise_mw / margin,
-        "states": states,
-    }
     compile_kernels()
-    decision = solve(channels, **problem, method=demand.method, objective=demand.objective)
-    bound = sum_rate_bound(channels, **problem)
+    decision = solve(
+        channels,
+        min_rates=demand.min_rates if margin == 1 else raised,
+        max_power_mw=limits_mw,
+        noise_mw=demand.noise_mw / margin,
+        states=states,
+        method=demand.method,
+        objective=demand.objective,
+        power_control=power_control,
+    )
+    # No decision assures more than it would give with every gain at its low bound.
+    bound = sum_rate_bound(
+        channels,
+        min_rates=demand.min_rates,
+        max_power_mw=limits_mw,
+        noise_mw=demand.noise_mw * margin,
+        states=states,
+    )
     known = KnownChannels(channels, config.loop.margin_db)
     rates, _ = predict(known, decision.weights, decision.powers_mw, decision.order, demand.noise_mw)
     short = shortfalls(rates, demand.min_rates)
@@ -73,7 +84,7 @@ def draw_beam(config: Config, solution: Solution, path: Path) -> None:
     """The beam pattern, with a line at each user's strongest path and a dot at every path."""
     weights = weights_of(configured_states(config), solution.codes)
 
-    def gain_db(omegas: object) -> np.ndarray:
+    def gain_db(omegas: Floats) -> Floats:
         return to_db(np.maximum(beam_pattern(weights, omegas, config.array.spacing), 1e-30))
 
     angles_deg = np.linspace(-90, 90, 1801)

@@ -43,7 +43,9 @@ class ControlServer:
         self._telemetry_port = int(beside.rpartition(":")[2]) if beside.startswith("tcp") else None
 
     def start(self, desk: Desk) -> None:
-        self._thread = threading.Thread(target=self._serve, args=(desk,), name="control", daemon=True)
+        self._thread = threading.Thread(
+            target=self._serve, args=(desk,), name="control", daemon=True
+        )
         self._thread.start()
 
     def publish(self, report: Report) -> None:

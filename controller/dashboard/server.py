@@ -105,7 +105,9 @@ class _Handler(BaseHTTPRequestHandler):
         elif self.path != "/command":
             self._refuse(HTTPStatus.NOT_FOUND, "no such page")
         elif not length.isdecimal() or float(length) > _MAX_BODY_BYTES:
-            self._refuse(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the limit is {_MAX_BODY_BYTES} bytes")
+            self._refuse(
+                HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the limit is {_MAX_BODY_BYTES} bytes"
+            )
         else:
             try:
                 cycle = self._submit(parse_request(self.rfile.read(int(length))))

@@ -22,11 +22,11 @@ _FLOOR_DB = -60.0
 class View:
     def __init__(self) -> None:
         self._history: deque[Report] = deque(maxlen=_HISTORY_CYCLES)
-        self._scene: tuple[Setup, Complexes] | None = None
+        self._scene: tuple[Setup, Complexes, Complexes] | None = None
 
     def add(self, report: Report, setup: Setup) -> None:
         self._history.append(report)
-        self._scene = (setup, setup.knowledge.channels.copy())
+        self._scene = (setup, setup.knowledge.table(setup.states), setup.knowledge.channels)
 
     def snapshot(self, status: Status, after: int) -> dict[str, Any]:
         """The status, the beam, and a sample of each cycle later than `after`."""
@@ -40,8 +40,8 @@ class View:
     def _beam(self, status: Status) -> dict[str, Any] | None:
         if self._scene is None or status.codes is None:
             return None
-        setup, channels = self._scene
-        weights = weights_of(setup.states, status.codes)
+        setup, states, channels = self._scene
+        weights = weights_of(states, status.codes)
         waves = _plane_waves(len(weights), setup.config.array.spacing)
         gains = beam_gains(waves, weights) / len(weights)
         # A user is marked where a plain steered beam would hear it best.

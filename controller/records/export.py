@@ -54,7 +54,9 @@ def export_record(record: Record, path: Path) -> None:
             from scipy.io import savemat
 
             # Arrays of objects become cell arrays of strings.
-            values = {k: v.astype(object) if v.dtype.kind == "U" else v for k, v in arrays(record).items()}
+            values = {
+                k: v.astype(object) if v.dtype.kind == "U" else v for k, v in arrays(record).items()
+            }
             savemat(file, values, do_compression=True, oned_as="column")
 
 

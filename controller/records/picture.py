@@ -37,11 +37,18 @@ def _draw_rates(axes: "Axes", run: _Run, user: int) -> None:
     live = run["state"] != "degraded"
     if np.isfinite(measured := run["measured_rates"][:, user]).any():
         axes.plot(time_s, measured, ".", color=colour, alpha=0.35, ms=3, label="measured")
-    axes.plot(time_s, np.where(live, run["rates"][:, user], np.nan), color=colour, label="predicted")
+    axes.plot(
+        time_s, np.where(live, run["rates"][:, user], np.nan), color=colour, label="predicted"
+    )
     axes.step(time_s, run["min_rates"][:, user], "k--", lw=1, where="post", label="minimum")
     if not live.all():
         axes.fill_between(
-            time_s, 0, 1, where=~live | ~np.roll(live, 1), color="0.85", label="degraded",
+            time_s,
+            0,
+            1,
+            where=~live | ~np.roll(live, 1),
+            color="0.85",
+            label="degraded",
             transform=axes.get_xaxis_transform(),
         )
     axes.set_ylim(bottom=0, top=axes.get_ylim()[1] * 1.1)
@@ -64,7 +71,10 @@ def _draw_powers_and_outage(powers: "Axes", outage: "Axes", run: _Run) -> None:
 
 
 def _draw_times(axes: "Axes", run: _Run, period_s: float) -> None:
-    for name, label, colour in (("cycle_s", "whole cycle", "k"), ("compute_s", "controller", "0.6")):
+    for name, label, colour in (
+        ("cycle_s", "whole cycle", "k"),
+        ("compute_s", "controller", "0.6"),
+    ):
         times_ms = np.where(run[name] > 0, 1000 * run[name], np.nan)
         axes.plot(run["time_s"], times_ms, color=colour, lw=0.8, label=label)
     if period_s > 0:

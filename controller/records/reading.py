@@ -61,7 +61,10 @@ class Record:
     def events(self) -> list[Event]:
         with self._reading():
             query = "SELECT time_s, cycle, kind, text FROM events ORDER BY rowid"
-            return [Event(time_s=t, cycle=c, kind=k, text=x) for t, c, k, x in self._database.execute(query)]
+            return [
+                Event(time_s=t, cycle=c, kind=k, text=x)
+                for t, c, k, x in self._database.execute(query)
+            ]
 
     def commands(self) -> Iterator[tuple[int, dict[str, Any]]]:
         """Each accepted request, in order, after the first cycle that used it."""

@@ -22,7 +22,9 @@ def check_new(path: Path) -> None:
     """Refuse a name that is taken or cannot be written."""
     check_writable(path)
     if path.exists():
-        raise InputError(f"{path}: already exists, and a record never overwrites; choose a new name")
+        raise InputError(
+            f"{path}: already exists, and a record never overwrites; choose a new name"
+        )
 
 
 class Recorder:
