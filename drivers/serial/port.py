@@ -2,6 +2,7 @@
 
 import errno
 import select
+import socket
 from contextlib import suppress
 from time import perf_counter, sleep
 from typing import Annotated, Literal, TypeAlias
@@ -50,6 +51,11 @@ class Port:
         with suppress(OSError):
             self._descriptors = [self._serial.fileno()]
             self._serial.timeout = 0
+        # Left to itself, a network port holds each write back until the last is acknowledged.
+        self._socket: socket.socket | None = getattr(self._serial, "_socket", None)
+        if self._socket is not None:
+            with suppress(OSError):  # the first read reports a connection that is already lost
+                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def wire_s(self, size: int) -> float:
         """How long `size` bytes take on the wire."""
@@ -84,12 +90,10 @@ class Port:
         with suppress(Exception):
             if self._serial.out_waiting:
                 self._serial.reset_output_buffer()
-        # pyserial leaves a socket open if the peer has reset it.
-        connection = getattr(self._serial, "_socket", None)
         with suppress(OSError):
             self._serial.close()
-        if connection is not None:
-            connection.close()
+        if self._socket is not None:
+            self._socket.close()  # pyserial leaves it open if the peer has reset it
 
     def _lost(self, error: OSError) -> LinkError:
         return LinkError(

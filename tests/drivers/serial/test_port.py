@@ -114,6 +114,11 @@ def test_a_connection_that_was_reset_is_reported_and_closed():
             wait_for(lambda: port.read(0))
 
 
+def test_a_network_port_does_not_hold_writes_back():
+    with VirtualPort(silent, tcp_port=0) as far_end, opened(far_end.port) as port:
+        assert port._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+
+
 def test_a_port_without_a_descriptor_is_polled_as_on_windows():
     with opened("loop://") as port:
         assert port.read(time.perf_counter() + 600) == b""
