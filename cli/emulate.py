@@ -1,5 +1,6 @@
 """`beamloop emulate`."""
 
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -8,16 +9,20 @@ import typer
 
 app = typer.Typer()
 
+_LOOPBACK = re.compile(r"socket://(?:127\.0\.0\.1|localhost):(\d{1,5})", re.IGNORECASE)
+_LAST_PORT = 65_535
+
 
 @app.command()
 def emulate(
-    config: Annotated[Path, typer.Argument(help="The configuration whose bench is simulated.")],
+    config_file: Annotated[Path, typer.Argument(metavar="CONFIG", help="The bench to simulate.")],
     tcp_port: Annotated[
         int | None,
         typer.Option(
             min=0,
-            max=65_535,
-            help="Listen on this loopback port (0 picks one), in place of a pseudo terminal.",
+            max=_LAST_PORT,
+            help="Listen on this loopback port; 0 picks one.",
+            show_default="the driver's loopback socket, or else a pseudo terminal",
         ),
     ] = None,
 ) -> None:
@@ -26,16 +31,19 @@ def emulate(
     from ..sim import SimBench
     from ..sim.emulators.serial import emulate_serial
 
-    loaded = load_config(config)
-    bench = SimBench(loaded)
+    config = load_config(config_file)
+    # The port may be left out until this command has printed it.
+    driver = (config.driver.model_extra or {}) if config.driver.type == "serial" else {}
+    if driver.get("board"):
+        raise config.error(
+            ("driver", "board"), "cannot be emulated; leave it out, to use the framed protocol"
+        )
+    own = _LOOPBACK.fullmatch(str(driver.get("port")).strip())
+    if tcp_port is None and own and int(own[1]) <= _LAST_PORT:
+        tcp_port = int(own[1])
+    bench = SimBench(config)
     board = emulate_serial(bench, tcp_port=tcp_port)
     with suppress(KeyboardInterrupt):
         typer.echo(board.port)
         board.serve()
-    score = bench.score()
-    typer.echo(f"{score.cycles} decisions applied")
-    if score.cycles:
-        typer.echo(f"every minimum rate truly met in {score.share_met:.2%} of them")
-        typer.echo(f"mean sum rate {score.mean_sum_rate:.3f} bit/s/Hz")
-        for name, rate in zip(loaded.names, score.mean_rates, strict=True):
-            typer.echo(f"  {name}: {rate:.3f}")
+    typer.echo(str(bench.score()))
