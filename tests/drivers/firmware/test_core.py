@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 from beamloop.drivers.serial.frames import Decoder, Frame, Kind, encode
 from beamloop.sim.emulators.serial_board import FramedBoard
-from benchmarks.serial_link import Array, soak
+from benchmarks.link_rig import Array
+from benchmarks.serial_link import soak
 from tests.drivers.serial.test_frames import awkward
 
 ELEMENTS, STATES = 4, 220  # so that codes can need escaping, and can be too high

@@ -6,7 +6,8 @@ from beamloop.model.errors import BenchError, LinkError
 from beamloop.sim import SimBench
 from beamloop.sim.emulators.serial import emulate_serial
 from beamloop.sim.emulators.serial_board import FramedBoard
-from benchmarks.serial_link import Array, soak
+from benchmarks.link_rig import Array
+from benchmarks.serial_link import soak
 from tests.drivers.serial.support import apply, connected
 from tests.support import make_config, wait_for
 
@@ -45,6 +46,7 @@ def test_a_short_soak_latches_no_wrong_beam():
     assert result.faults > 50
     assert result.reconnections > 0
     assert result.wrong_beams == 0
+    assert result.memory_growth_kib < 100
 
 
 def test_the_soak_catches_a_board_that_obeys_repeated_requests():
