@@ -21,6 +21,56 @@ Workers = Annotated[
 ]
 
 _MOST_POINTS_SHOWN = 40
+_VERDICTS = {True: "yes", False: "NO", None: "untested"}
+
+
+@study.command()
+def paper(
+    folder: Annotated[Path, typer.Option("--out", help="The folder for pictures and tables.")],
+    only: Annotated[
+        str | None,
+        typer.Option(
+            help="Some of fig2 to fig8, bits, separation and users, with commas between.",
+            show_default="all",
+        ),
+    ] = None,
+    realisations: Annotated[int, typer.Option(help="Random draws at each point.")] = 1000,
+    solver: Annotated[
+        str, typer.Option(help="For the convex problems: dual (exact and fast) or cvxpy.")
+    ] = "dual",
+    seed: Annotated[int, typer.Option(help="The seed of the draws.")] = 0,
+    picture_format: Annotated[str, typer.Option("--format", help="png, pdf or svg.")] = "png",
+    workers: Workers = None,
+) -> None:
+    """Reproduce the paper's Figs. 2 to 8, add what it leaves out, and test its claims."""
+    from ..sim.studies import reproduce_paper
+
+    with progress("Batches of draws") as update:
+        result = reproduce_paper(
+            out=folder,
+            only=only,
+            realisations=realisations,
+            solver=solver,
+            seed=seed,
+            picture_format=picture_format,
+            workers=workers,
+            progress=update,
+        )
+    if result.claims:
+        _print_table(
+            ["Source", "Claim", "Read as", "Measured", "Holds"],
+            (
+                [row["source"], row["claim"], row["test"], row["measured"], _VERDICTS[row["holds"]]]
+                for row in result.claims
+            ),
+        )
+    if result.tables.keys() & {"fig7", "fig8"}:
+        out.print(
+            "In Figs. 7 and 8, a draw is infeasible if the paper's method misses a minimum on the "
+            "strongest paths that it designs for. Such draws are left out of all three mean "
+            "rates, and their share is shown beside them."
+        )
+    out.print(f"The results are in {folder}.", soft_wrap=True)
 
 
 @study.command()

@@ -1,0 +1,129 @@
+"""What the paper leaves out: phase-shifter bits, close users and more users.
+
+Each experiment departs from Fig. 5 in one way, and keeps one path a user, as the method assumes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ....controller.optimizer import Decision, solve, sum_rate_bound
+from ....controller.optimizer.paper import PHASES, dual_step
+from ....controller.optimizer.paper.method import MAX_PROBLEMS
+from ....model.arrays import Complexes, Floats
+from ....model.geometry import steering
+from ....model.rates import RATE_TOLERANCE
+from ..tables import Row, Table, column
+from .experiment import (
+    ELEMENTS,
+    NOISE_MW,
+    Draw,
+    Experiment,
+    grid,
+    ideal_rates,
+    mean_of,
+    paper_decision,
+    separate_omegas,
+    share_of,
+)
+from .rates import AMPLITUDES
+
+METHODS = ("paper", "search")
+BOUND_EVERY = 50  # a bound costs as much as a thousand decisions
+
+_POWER_MW = 100.0
+_MIN_RATE = 3.0
+_CROWD_MIN_RATE = 2.0  # four users at 3 bit/s/Hz need more than the whole array's gain
+
+
+def _bits(draw: Draw, bits: int) -> Table:
+    rng = draw.rng()
+    channels = _channels(rng, AMPLITUDES, separate_omegas(rng, ELEMENTS))
+    return [_compare(draw, channels, _MIN_RATE, bits)]
+
+
+def _separation(draw: Draw, separation: float) -> Table:
+    """Whether close users fit depends on their strengths, so the second's is random."""
+    rng = draw.rng()
+    amplitudes = np.array([AMPLITUDES[0], rng.uniform(AMPLITUDES[1], AMPLITUDES[0])])
+    channels = _channels(rng, amplitudes, rng.uniform(-1, 1) + np.array([0, separation]))
+    row = _compare(draw, channels, _MIN_RATE)
+    excess = row["search_sum_rate"] - ideal_rates(amplitudes, _MIN_RATE, _POWER_MW).sum()
+    return [row | {"above_lemma1": bool(not row["search_missed"] and excess > RATE_TOLERANCE)}]
+
+
+def _users(draw: Draw, users: int) -> Table:
+    rng = draw.rng()
+    amplitudes = np.geomspace(AMPLITUDES[0], AMPLITUDES[1], users)
+    channels = _channels(rng, amplitudes, rng.uniform(-1, 1, users))
+    return [_compare(draw, channels, _CROWD_MIN_RATE)]
+
+
+def _channels(rng: np.random.Generator, amplitudes: Floats, omegas: Floats) -> Complexes:
+    gains = amplitudes * np.exp(2j * np.pi * rng.random(len(amplitudes)))
+    return np.asarray(gains[:, None] * steering(ELEMENTS, omegas))
+
+
+def _compare(draw: Draw, channels: Complexes, min_rate: float, bits: int | None = None) -> Row:
+    request: dict[str, Any] = {
+        "min_rates": min_rate,
+        "max_power_mw": _POWER_MW,
+        "noise_mw": NOISE_MW,
+        "bits": bits,
+    }
+    search, paper = solve(channels, **request), None
+    if PHASES ** (len(channels) - 1) <= MAX_PROBLEMS:
+        # With four users, CVXPY would take half a minute a draw.
+        step = draw.step if len(channels) == 2 else dual_step
+        paper = paper_decision(channels, min_rate, _POWER_MW, step, bits)
+    sampled = draw.index % BOUND_EVERY == 0
+    # Minimums that the search met are not impossible, so that share needs no other bounds.
+    bound = sum_rate_bound(channels, **request) if sampled or not search.feasible else np.inf
+    sampled_bound = bound if sampled and np.isfinite(bound) else None
+    return (
+        _scores("paper", paper, sampled_bound)
+        | _scores("search", search, sampled_bound)
+        | {"bound": sampled_bound, "impossible": bound == -np.inf}
+    )
+
+
+def _scores(method: str, decision: Decision | None, bound: float | None) -> Row:
+    """The bound is for decisions that meet every minimum, so only those have a gap to it."""
+    values: tuple[float | None, ...] = (None, None, None)
+    if decision is not None:
+        gap = bound - decision.sum_rate if bound is not None and decision.feasible else None
+        values = (decision.sum_rate, not decision.feasible, gap)
+    names = (f"{method}_sum_rate", f"{method}_missed", f"{method}_gap")
+    return dict(zip(names, values, strict=True))
+
+
+def _summary(draws: Table) -> Row:
+    row: Row = {}
+    for method in METHODS:
+        row |= mean_of(f"{method}_sum_rate", column(draws, f"{method}_sum_rate"))
+        row |= share_of(f"{method}_share_missed", column(draws, f"{method}_missed"))
+        row |= mean_of(f"{method}_gap_to_bound", column(draws, f"{method}_gap"))
+    row |= share_of("share_impossible", column(draws, "impossible"))
+    row |= mean_of("bound_sum_rate", column(draws, "bound"))
+    return row | {"bounded_draws": sum(draw["bound"] is not None for draw in draws)}
+
+
+def _separation_summary(draws: Table) -> Row:
+    """With the two shares that test Theorem 3 and the paper's bound."""
+    needless = column(draws, "paper_missed") * (1 - column(draws, "search_missed"))
+    return (
+        _summary(draws)
+        | share_of("share_only_paper_missed", needless)
+        | share_of("share_above_lemma1", column(draws, "above_lemma1"))
+    )
+
+
+EXPERIMENTS = {
+    "bits": Experiment(grid(bits=[1, 2, 3, 4, 5, 6]), _bits, _summary),
+    "separation": Experiment(
+        grid(separation=[0.005, 0.01, 0.02, 0.03, 0.045, 0.0625, 0.09, 0.2, 0.5]),
+        _separation,
+        _separation_summary,
+    ),
+    "users": Experiment(grid(users=[2, 3, 4, 5]), _users, _summary),
+}
