@@ -51,7 +51,6 @@ class Daemon:
         self._dashboard: Dashboard | None = None
         self._recorder: Recorder | None = None
         self._record_fault: BeamloopError | None = None
-        self._patience_s = math.inf
         with ExitStack() as resources:
             # What can be refused without the bench is refused before the bench is touched.
             calibration = configured_calibration(config)
@@ -107,11 +106,12 @@ class Daemon:
         """
         desk, link, loop = self._desk, self._link, self._config.loop
         last = math.inf if cycles is None else desk.next_cycle + cycles
-        self._patience_s = math.inf if cycles is None else _COUNTED_RUN_PATIENCE_S
+        patience_s = math.inf if cycles is None else _COUNTED_RUN_PATIENCE_S
         if loop.give_up_s is not None:
-            self._patience_s = loop.give_up_s
+            patience_s = loop.give_up_s
         schedule = Schedule(loop.period_s, monotonic())
         while desk.next_cycle < last and (mode := desk.take_mode()) != "stopped":
+            link.check_hope(patience_s)
             if mode != "running" or not link.connected:
                 schedule.skip_to(monotonic())
             due = schedule.due if link.connected else link.retry_at
@@ -181,7 +181,7 @@ class Daemon:
         if self._link.fault is None:
             self._desk.note("fault", f"degraded, reconnecting: {fault}")
         self._desk.withdraw("degraded", str(fault))
-        self._link.failed(fault, self._patience_s)
+        self._link.failed(fault)
 
     def _worked(self) -> None:
         if self._link.fault is not None:

@@ -81,8 +81,8 @@ class Link:
             raise BenchError(f"a different bench answers now: {found}, not {self.description}")
         self.bench, self.connected, self._last_request = bench, True, monotonic()
 
-    def failed(self, fault: BenchError, patience_s: float) -> None:
-        """Drop the connection and set the time to retry. Raises once it is time to give up."""
+    def failed(self, fault: BenchError) -> None:
+        """Drop the connection and set the time to retry."""
         if self.fault is None:
             self.faults += 1
             self._failing_since = monotonic()
@@ -90,11 +90,14 @@ class Link:
         self._refusals = 0 if isinstance(fault, LinkError) else self._refusals + 1
         with suppress(BenchError):
             self.close()
-        failing_s = monotonic() - self._failing_since
-        if failing_s >= patience_s or self._refusals >= _MOST_REFUSALS:
-            raise type(fault)(f"gave up on the bench after {failing_s:.0f} s: {fault}")
         self.retry_at = monotonic() + self._back_off_s
         self._back_off_s = min(2 * self._back_off_s, _LONGEST_BACK_OFF_S)
+
+    def check_hope(self, patience_s: float) -> None:
+        """Raise if the bench has been failing for too long to go on trying."""
+        failing_s = monotonic() - self._failing_since
+        if self.fault is not None and (failing_s >= patience_s or self._refusals >= _MOST_REFUSALS):
+            raise BenchError(f"gave up on the bench after {failing_s:.0f} s: {self.fault}")
 
     def worked(self) -> None:
         self.fault, self._refusals, self._back_off_s = None, 0, _FIRST_BACK_OFF_S

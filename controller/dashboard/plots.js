@@ -83,7 +83,7 @@ export function drawPattern(canvas, beam, names) {
     // A legend, because labels on the rim collide when users cross.
     const row = 10 + 19 * (user % 4);
     const [x, align] = user < 4 ? [2, "left"] : [width - 2, "right"];
-    const text = `● ${names[user].slice(0, 14)}  ${angle.toFixed(1)}°  ${beam.pattern_db[point].toFixed(1)} dB`;
+    const text = `● ${names[user].slice(0, 14)}  strongest at ${angle.toFixed(1)}°`;
     label(pen, text.replace(/ -(?=\d)/g, " −"), [x, row], align, colour, "600 12px");
   });
 }

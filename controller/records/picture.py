@@ -13,6 +13,7 @@ from .reading import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 _Run = dict[str, NDArray[Any]]
 _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 9}
@@ -60,14 +61,22 @@ def _draw_powers_and_outage(powers: "Axes", outage: "Axes", run: _Run) -> None:
     missed = ~np.isin(run["verdicts"], ("met", "unconfirmed"))
     share = 100 * missed.cumsum(axis=0) / np.arange(1, len(missed) + 1)[:, None]
     lines = powers.plot(run["time_s"], run["powers_dbm"], lw=1)
+    _interleave(lines)
     powers.set_ylabel("Power (dBm)")
     powers.ticklabel_format(axis="y", useOffset=False)
     powers.legend(lines, run["users"], **_BESIDE)
     lines = outage.plot(run["time_s"], share)
+    _interleave(lines)
     outage.set_ylabel("Outage so far (%)")
     outage.set_ylim(-0.05 * (top := max(1.0, 1.1 * share.max())), top)
     labels = [f"{name}: {last:.2f}%" for name, last in zip(run["users"], share[-1], strict=True)]
     outage.legend(lines, labels, **_BESIDE)
+
+
+def _interleave(lines: "list[Line2D]") -> None:
+    """Dash all but the first, so that users on one level do not hide each other."""
+    for place, line in enumerate(lines[1:], start=1):
+        line.set_dashes((3 * (len(lines) - place), 3 * place))
 
 
 def _draw_times(axes: "Axes", run: _Run, period_s: float) -> None:
