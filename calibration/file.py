@@ -31,8 +31,10 @@ log = logging.getLogger(__name__)
 
 
 class Quality(Settings):
-    """How well a calibration over the air did. Errors are in dB below the readings' power."""
+    """How well a calibration over the air did. Errors are in dB against the readings' power."""
 
+    source: str
+    angle_deg: float
     model: str
     probes: int
     lost: int

@@ -1,3 +1,160 @@
+"""`beamloop calibrate`, `import-states` and `check`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
 
+from .console import err, out, progress
+
 app = typer.Typer()
+
+ConfigPath = Annotated[Path, typer.Argument(help="The bench's configuration.")]
+OutPath = Annotated[Path, typer.Option("--out", help="The calibration file to write.")]
+
+
+class Method(StrEnum):
+    FIT = "fit"
+    REV = "rev"
+
+
+class Phase(StrEnum):
+    RISING = "rising"
+    FALLING = "falling"
+
+
+class Scale(StrEnum):
+    ABSOLUTE = "absolute"
+    RELATIVE = "relative"
+
+
+def _choice(help_text: str) -> Any:
+    return typer.Option(help=help_text, case_sensitive=False)
+
+
+@app.command()
+def calibrate(
+    config: ConfigPath,
+    source: Annotated[str, typer.Option(help="The user whose transmitter is the source.")],
+    angle: Annotated[float, typer.Option(help="Its angle from broadside, in degrees.")],
+    target: OutPath,
+    probes: Annotated[
+        int | None, typer.Option(help="The most to take. Default: 4096, or 32 an element if more.")
+    ] = None,
+    method: Annotated[
+        Method, _choice("fit: the whole table. rev: one offset an element.")
+    ] = Method.FIT,
+    phase: Annotated[
+        Phase | None, _choice("As the code rises; for power readings. Default: rising.")
+    ] = None,
+    scale: Annotated[
+        Scale | None, _choice("Default: absolute if the source has paths at this angle.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from saved readings.")] = False,
+    refit: Annotated[
+        bool, typer.Option("--refit", help="Fit the saved readings again, without the bench.")
+    ] = False,
+    plot: Annotated[Path | None, typer.Option(help="The picture. Default: OUT as .png.")] = None,
+) -> None:
+    """Measure every state of every element, over the air from one transmitter."""
+    from .. import calibration
+    from ..model.config import load_config
+    from ..model.errors import InputError, LinkError
+    from .findings import show_calibration
+
+    settings = load_config(config)
+    _check_outputs(config, target)
+    journal, plot = target.with_suffix(".readings.jsonl"), plot or target.with_suffix(".png")
+    _check_outputs(config, target, plot)
+    if plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{plot}: a picture's name must end in .png, .pdf or .svg")
+    if refit and (resume or probes is not None):
+        raise InputError("--refit takes no probes; leave out --resume and --probes")
+    asked: dict[str, Any] = {"source": source, "angle_deg": angle}
+    asked |= {"phase": phase and phase.value, "scale": scale and scale.value}
+    if refit:
+        result = calibration.refit(settings, journal, **asked)
+    else:
+        asked |= {"probes": probes, "method": method.value, "journal": journal, "resume": resume}
+        try:
+            with progress("probes") as update:
+                result = calibration.calibrate(settings, progress=update, **asked)
+        except (KeyboardInterrupt, LinkError):
+            if journal.exists():
+                err.print(
+                    f"Readings are saved in {journal}; add --resume to go on.", soft_wrap=True
+                )
+            raise
+    result.save(target)
+    show_calibration(result)
+    calibration.draw(result, plot, spacing=settings.array.spacing)
+    out.print(f"Wrote {target}, {plot} and {journal}.", soft_wrap=True)
+    out.print("To use the table, name it as array.calibration in the configuration.")
+
+
+@app.command()
+def import_states(
+    path: Annotated[Path, typer.Argument(help="A folder of Touchstone files, or a CSV table.")],
+    elements: Annotated[int, typer.Option(help="How many elements the array has.")],
+    target: OutPath,
+    frequency: Annotated[float | None, typer.Option(help="The carrier, in Hz.")] = None,
+    parameter: Annotated[str, typer.Option(help="The S-parameter of the path through.")] = "S21",
+    column: Annotated[
+        str | None, typer.Option(help="The CSV column of phases: its name, or number from 1.")
+    ] = None,
+    gain_column: Annotated[str | None, typer.Option(help="Likewise for the gains.")] = None,
+) -> None:
+    """Make a calibration file from measurements of the shifters alone."""
+    from .. import calibration
+    from .findings import show_calibration
+
+    _check_outputs(path, target)
+    result = calibration.import_states(
+        path,
+        elements=elements,
+        frequency_hz=frequency,
+        parameter=parameter,
+        column=column,
+        gain_column=gain_column,
+    )
+    result.save(target)
+    show_calibration(result)
+    out.print(f"Wrote {target}.", soft_wrap=True)
+
+
+@app.command()
+def check(
+    config: ConfigPath,
+    source: Annotated[
+        str | None, typer.Option(help="The user to listen to. Default: the strongest.")
+    ] = None,
+    probes: Annotated[
+        int | None, typer.Option(help="The most to take. Default: 512, or 16 an element if more.")
+    ] = None,
+) -> None:
+    """Test a bench: read-back, each element's effect, and drift from its calibration."""
+    from .. import calibration
+    from ..model.config import load_config
+    from ..model.errors import BenchError
+    from .findings import show_findings
+
+    settings = load_config(config)
+    with progress("probes") as update:
+        findings = calibration.check(settings, source=source, probes=probes, progress=update)
+    show_findings(findings)
+    if findings.failure:
+        raise BenchError(findings.failure)
+
+
+def _check_outputs(source: Path, *outputs: Path) -> None:
+    """Refuse, before any work, a file that cannot be written or that would replace another."""
+    from ..model.errors import InputError
+    from ..model.files.output import check_writable
+
+    taken = {source.resolve()}
+    for path in outputs:
+        check_writable(path)
+        if path.resolve() in taken:
+            raise InputError(f"{path}: this command already uses that file; choose another name")
+        taken.add(path.resolve())

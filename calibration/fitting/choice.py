@@ -1,13 +1,13 @@
 """Choosing a model by its error on probes that were kept out of the fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...model.arrays import Bools, Complexes, Floats, Ints
 from .models import Free, Structured, element_bases
 from .observations import Comparison, Observations
-from .outline import find_outline
+from .outline import SIGNIFICANT, find_outline
 from .rev import rev_table
 from .solver import solve
 
@@ -15,6 +15,7 @@ _HELD_OUT_ONE_IN = 8
 # In standard errors: what a richer model must gain, and what shows that codes do anything at all.
 _RICHER = 1.5
 _REAL = 3.5
+_PLAIN = 0.1  # the share of the readings' variation that a plainly good table leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,9 @@ class Fit:
     model: str
     held_out_errors: dict[str, float]
     error: float  # expected, of the table itself, summed over the elements
-    strays: int
+    noise: float  # of one reading
+    strays: Bools  # (P,)
+    silent: Bools  # (N,): the elements whose codes plainly do nothing
     follows_codes: bool  # whether it predicts better than a constant does
 
 
@@ -56,16 +59,27 @@ class _Judge:
         return bool(gains.mean() > margin * gains.std() / np.sqrt(len(gains)) + 1e-3 * scale)
 
     def verdict(
-        self, tables: dict[str, Complexes], model: str, final: Complexes, error: float
+        self,
+        tables: dict[str, Complexes],
+        model: str,
+        final: Complexes,
+        error: float,
+        silent: Bools,
     ) -> Fit:
         """The fit, from the models' tables on the training probes and the chosen one's on all."""
+        errors = {name: self.error(table) for name, table in tables.items()}
+        steady = self._seen.steady_table()
+        # A few probes can show a plain gain, and it takes many to show a slight one.
+        plain = errors[model] < _PLAIN * self.error(steady)
         return Fit(
             table=final,
             model=model,
-            held_out_errors={name: self.error(table) for name, table in tables.items()},
+            held_out_errors=errors,
             error=error,
-            strays=int(self._seen.compare(final).strays.sum()),
-            follows_codes=self.prefers(tables[model], self._seen.steady_table(), _REAL),
+            noise=max(errors[model] - error, 0),
+            strays=self._seen.compare(final).strays,
+            silent=silent,
+            follows_codes=plain or self.prefers(tables[model], steady, _REAL),
         )
 
 
@@ -90,13 +104,21 @@ def fit_models(seen: Observations) -> Fit:
         best, free = "free", Free(table)
         final = solve(free, free.start, seen)
         table, error = final.table, max(error, final.error)
-    return judge.verdict(tables, best, table, error)
+    return judge.verdict(tables, best, table, error, outline.factors == 0)
 
 
 def fit_rev(seen: Observations, base: Ints) -> Fit:
-    """REV's table, judged in the same way. `seen` must hold amplitudes."""
+    """REV's table, judged in the same way. Phases in the readings only settle its direction."""
     judge = _Judge(seen)
-    tables = {"offset": rev_table(judge.training, base)}
+    (trained, missed), (table, _) = rev_table(judge.training, base), rev_table(seen, base)
+    # Its probes never move the held beam as a whole, so it is not judged on that beam's level.
+    trained = trained + missed / seen.elements
+    if not seen.blind and judge.prefers(trained.conj(), trained, _RICHER):
+        trained, table = trained.conj(), table.conj()
     # Each element is seen alone, by its own share of the probes.
-    error = 2 * judge.error(tables["offset"]) * seen.elements**2 / len(seen.values)
-    return judge.verdict(tables, "offset", rev_table(seen, base), error)
+    error = 2 * judge.error(trained) * seen.elements**2 / len(seen.values)
+    silent = np.abs(table[:, 0]) ** 2 < SIGNIFICANT * error / seen.elements
+    fit = judge.verdict(
+        {"offset": trained}, "offset", table + missed / seen.elements, error, silent
+    )
+    return replace(fit, table=table)

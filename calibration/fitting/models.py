@@ -164,7 +164,7 @@ class Structured:
 
 
 def _nearest_perfect(shape: Complexes) -> tuple[Complexes, Complexes]:
-    """The rising or falling perfect shifter nearest to `shape`, and the logarithm of their ratio."""
+    """The rising or falling perfect shifter nearest to `shape`, and the log of their ratio."""
     rising = even_states(1, len(shape))[0]
     perfect = max((rising, rising.conj()), key=lambda states: abs(np.vdot(states, shape)))
     ratio = shape / (perfect * phasors(np.asarray(np.vdot(perfect, shape))))

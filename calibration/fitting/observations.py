@@ -87,6 +87,11 @@ class Observations:
         """The share of a complex reading that tells of the table: 1/2 for power readings."""
         return self.freedom / (2 * len(self.values))
 
+    @property
+    def blind(self) -> bool:
+        """Whether no two readings share a phase, so that a table's conjugate fits as well."""
+        return self.freedom == len(self.values)
+
     @cached_property
     def _selector(self) -> Any:
         """The sparse (P, N·Q) matrix with a 1 for each element's code."""

@@ -13,7 +13,7 @@ _RANDOM_SHAPES = 6
 _ATTEMPTS = 6
 _SEARCH_STEPS = 25
 _GOOD_ENOUGH = 0.02  # a start that leaves this share of the readings' variation ends the search
-_SIGNIFICANT = 10.0  # noise alone explains this many times its own power once in 22,000 tries
+SIGNIFICANT = 10.0  # noise alone explains this many times its own power once in 22,000 tries
 _OWN_MEAN = 0.03  # how far off centre the circle of an ordinary element's states lies
 
 
@@ -25,8 +25,8 @@ def find_outline(seen: Observations) -> Outline:
     factors, reached = _stuck_bits(seen, solution, factors, shape)
 
     significance = np.abs(factors) ** 2 * seen.freedom / (4 * solution.noise)
-    silent = significance < _SIGNIFICANT
-    if np.quantile(significance, 0.75) > 4 * _SIGNIFICANT:  # else too noisy to call any dead
+    silent = significance < SIGNIFICANT
+    if np.quantile(significance, 0.75) > 4 * SIGNIFICANT:  # else too noisy to call any dead
         factors = np.where(silent, 0, factors)
     total -= factors @ shape[reached].mean(axis=1)
     return _with_constant(factors, shape, reached, total)
@@ -57,7 +57,7 @@ def _starts(seen: Observations) -> Iterator[tuple[Complexes, Complexes]]:
     # Whatever the order of its states, a shape has something in common with one of these.
     random = np.exp(2j * np.pi * np.random.default_rng(0).random((_RANDOM_SHAPES, count)))
     unusual = [*bit_signs(count).T.astype(complex), *random]
-    if seen.efficiency == 0.5:  # amplitudes cannot tell a shape from its conjugate
+    if seen.blind:
         usual = usual[::2]
     for guesses in (usual, unusual):
         ranked = sorted((_spectral(seen, guess) for guess in guesses), key=lambda start: -start[0])
@@ -106,7 +106,7 @@ def _stuck_bits(
         scaled, misfits = _projections(rows[element], shapes, weights)
         best = int(misfits.argmin())
         excess = misfits[0] - np.count_nonzero(uses[element] > 1e-6)
-        if misfits[0] - misfits[best] > max(2 * _SIGNIFICANT, 0.7 * excess):
+        if misfits[0] - misfits[best] > max(2 * SIGNIFICANT, 0.7 * excess):
             factors[element], reached[element] = scaled[best], codes & ~masks[best]
     return factors, reached
 

@@ -1,0 +1,1 @@
+"""State tables from what labs already have: Touchstone files and CSV tables."""

@@ -1,0 +1,164 @@
+"""What each column of a CSV table means, and the state table that they make."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...model import limits
+from ...model.arrays import Bools, Complexes, Floats
+from ...model.errors import InputError
+from .grid import Entry, Imported, arrange, gap_notes
+from .sheet import Sheet, read_sheet
+
+# A column takes the first role that one of its words names: "Phase at 2.4 GHz" is no frequency.
+_ROLES = (
+    ("phase", "° º deg degree degrees rad radian radians"),
+    ("gain", "db"),
+    ("state", "code state index setting step"),
+    ("phase", "phase phi angle ang arg"),
+    ("gain", "gain mag magnitude amp amplitude abs loss il attenuation"),
+    ("real", "re real"),
+    ("imaginary", "im imag imaginary"),
+    ("element", "element elem el channel chan ch antenna ant"),
+    ("control", "control ctrl vctrl vtune volt volts voltage bias dac v mv"),
+    ("frequency", "frequency freq f hz khz mhz ghz"),
+)
+_HERTZ = {"khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+
+
+def import_table(
+    path: Path,
+    elements: int,
+    frequency_hz: float | None,
+    column: str | None,
+    gain_column: str | None,
+) -> Imported:
+    """The table of a CSV file with a row a state, for one shifter or for each element."""
+    sheet = read_sheet(path)
+    roles: dict[str, list[int]] = {role: [] for role, _ in _ROLES}
+    chosen = {"phase": _find(sheet, column), "gain": _find(sheet, gain_column)}
+    for index in range(len(sheet.names)):
+        if index not in chosen.values() and (role := _role(sheet, index)):
+            roles[role].append(index)
+    roles |= {role: [index] for role, index in chosen.items() if index is not None}
+    if sheet.names == [""]:  # a bare list of numbers
+        roles["phase"] = [0]
+    if roles["frequency"]:
+        sheet, frequency_hz = _at_frequency(sheet, roles["frequency"][0], frequency_hz)
+    values, how = _values(sheet, roles)
+    entries = _entries(sheet, roles)
+    indices = arrange(entries, elements, path)
+    used = {index for columns in roles.values() for index in columns}
+    unused = [sheet.title(i) for i, name in enumerate(sheet.names) if name and i not in used]
+    notes = [how, *([f"Not used: {', '.join(unused)}."] if unused else [])]
+    controls = np.array([entry.control for entry in entries])
+    notes += gap_notes(entries, indices)
+    return Imported(values[indices], controls[indices], frequency_hz, tuple(notes))
+
+
+def _words(sheet: Sheet, column: int) -> set[str]:
+    """Units count even when joined on, as in PhaseDeg and S21dB."""
+    label = re.sub(r"(?<=[a-z]{3})(deg|db|rad)\b", r" \1", sheet.label(column))
+    return set(re.findall(r"[°º]|[a-z]+", label))
+
+
+def _role(sheet: Sheet, column: int) -> str | None:
+    words = _words(sheet, column)
+    if words & {"return", "vswr"} or re.search(r"s(11|22)", sheet.label(column)):
+        return None
+    return next((role for role, names in _ROLES if words & set(names.split())), None)
+
+
+def _find(sheet: Sheet, asked: str | None) -> int | None:
+    """The column with this name, or number from 1, or with this in its name alone."""
+    if asked is None:
+        return None
+    wanted, names = " ".join(asked.lower().split()), [name.lower() for name in sheet.names]
+    for matches in (
+        [index for index, name in enumerate(names) if name == wanted],
+        [index for index in range(len(names)) if str(index + 1) == wanted],
+        [index for index, name in enumerate(names) if wanted in name and not wanted.isdigit()],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    raise InputError(
+        f"{sheet.path}: no single column is {asked!r}; choose by name or number from"
+        + _listed(sheet, list(range(len(names))))
+    )
+
+
+def _listed(sheet: Sheet, columns: list[int]) -> str:
+    return "".join(f"\n  {sheet.title(column)}" for column in columns)
+
+
+def _only(sheet: Sheet, roles: dict[str, list[int]], role: str, remedy: str) -> int:
+    if len(roles[role]) == 1:
+        return roles[role][0]
+    problem = "several columns could be" if roles[role] else "no column is named as"
+    candidates = roles[role] or list(range(len(sheet.names)))
+    raise InputError(f"{sheet.path}: {problem} the {role}; {remedy}:{_listed(sheet, candidates)}")
+
+
+def _values(sheet: Sheet, roles: dict[str, list[int]]) -> tuple[Complexes, str]:
+    """Each row's complex state, and a sentence on how it was read."""
+    if not roles["phase"] and roles["real"] and roles["imaginary"]:
+        real, imaginary = (_only(sheet, roles, part, "keep one") for part in ("real", "imaginary"))
+        how = f"The states are {sheet.title(real)} and {sheet.title(imaginary)}."
+        return sheet.numbers(real) + 1j * sheet.numbers(imaginary), how
+    column = _only(sheet, roles, "phase", "choose one with --column, by name or number")
+    in_radians = bool(_words(sheet, column) & {"rad", "radian", "radians"})
+    phases = sheet.numbers(column) * (1 if in_radians else np.pi / 180)
+    how = f"The phase is {sheet.title(column)}, in {'radians' if in_radians else 'degrees'}"
+    if not roles["gain"]:
+        return np.exp(1j * phases), f"{how}. No column gives a gain, so every magnitude is 1."
+    column = _only(sheet, roles, "gain", "choose one with --gain-column, by name or number")
+    sizes, unit = _magnitudes(sheet, column)
+    return sizes * np.exp(1j * phases), f"{how}. The gain is {sheet.title(column)}, {unit}."
+
+
+def _magnitudes(sheet: Sheet, column: int) -> tuple[Floats, str]:
+    words, values = _words(sheet, column), sheet.numbers(column)
+    if words & {"loss", "il", "attenuation"}:
+        # Data sheets print a loss with either sign.
+        values, unit = -values if np.median(values) > 0 else values, "as a loss in dB"
+    elif "db" in words or (values < 0).any():
+        unit = "in dB"
+    else:
+        return values, "as a linear magnitude"
+    if values.max() > limits.MAX_DB:
+        line = sheet.rows[int(values.argmax())][0]
+        raise InputError(f"{sheet.path}, line {line}: the gain is over {limits.MAX_DB:g} dB")
+    return 10 ** (values / 20), unit
+
+
+def _at_frequency(sheet: Sheet, column: int, frequency_hz: float | None) -> tuple[Sheet, float]:
+    """The rows of one frequency, and that frequency."""
+    unit = next((_HERTZ[word] for word in _words(sheet, column) if word in _HERTZ), 1.0)
+    frequencies_hz = sheet.numbers(column) * unit
+    wanted = frequency_hz or float(frequencies_hz[0])
+    kept: Bools = np.isclose(frequencies_hz, wanted, rtol=1e-6)
+    if not (kept.any() if frequency_hz else kept.all()):
+        listed = ", ".join(f"{value:g}" for value in np.unique(frequencies_hz)[:20])
+        raise InputError(f"{sheet.path}: has rows at {listed} Hz; choose one with --frequency")
+    rows = [row for row, keep in zip(sheet.rows, kept, strict=True) if keep]
+    return Sheet(sheet.path, sheet.names, rows), wanted
+
+
+def _entries(sheet: Sheet, roles: dict[str, list[int]]) -> list[Entry]:
+    """States go by their code, else by their control value, else by their row."""
+    first = {
+        role: sheet.numbers(roles[role][0]).tolist()
+        for role in ("element", "state", "control")
+        if roles[role]
+    }
+    owners = first.get("element", [None] * len(sheet.rows))
+    counted: dict[float | None, int] = {}
+    places = []
+    for owner in owners:
+        places.append(counted.get(owner, 0))
+        counted[owner] = places[-1] + 1
+    states = first.get("state") or first.get("control") or places
+    origins = [f"line {line}" for line, _ in sheet.rows]
+    rows = zip(origins, owners, states, first.get("control", states), strict=True)
+    return [Entry(*fields) for fields in rows]

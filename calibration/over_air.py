@@ -1,0 +1,194 @@
+"""Calibration over the air, from one transmitter at a known angle."""
+
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Literal, get_args
+
+from ..drivers.bench import Bench, Description
+from ..model.arrays import Ints
+from ..model.config import Config
+from ..model.errors import InputError
+from ..model.files.output import check_writable
+from ..model.geometry import omega_of, steering
+from ..model.states import nearest_codes
+from .file import Calibration, even_states, wiring
+from .fitting.rev import rev_probes
+from .journal import Header, read_journal, require_same, start_journal
+from .probing import Progress, measure_all, probe_count, random_probes, safely, user_index
+from .readings import Batch, Readings
+from .response import fit_source, looks_lifeless
+from .table import Phase, Request, Scale, calibration_from, configured_channel
+
+Method = Literal["fit", "rev"]
+
+
+def calibrate(
+    config: Config,
+    *,
+    source: str,
+    angle_deg: float,
+    probes: int | None = None,
+    method: Method = "fit",
+    phase: Phase | None = None,
+    scale: Scale | None = None,
+    journal: str | PathLike[str] | None = None,
+    resume: bool = False,
+    bench: Bench | None = None,
+    progress: Progress | None = None,
+) -> Calibration:
+    """Measure every state of every element, with the user `source` at `angle_deg`.
+
+    At most `probes` are taken, counting those that `resume` finds in the `journal` file, where
+    readings are saved as they come. `phase` says which way phase goes as the code rises, for
+    readings that cannot show it. `bench` is an open bench to use in place of the configured one.
+    The bench is left safe. Raises BenchError if the readings do not follow the codes.
+    """
+    request = _request(config, source, angle_deg, phase, scale)
+    _check_choice("method", method, Method)
+    path = None if journal is None else Path(journal)
+    saved, batches = _earlier(config, path, resume)
+    elements = config.array.elements
+    fewest = 6 * elements if method == "rev" else max(32, 2 * elements)
+    usual = saved.probes if saved else max(4096, 32 * elements)
+    total = probe_count(probes, usual, fewest, elements)
+    with safely(config, bench) as opened:
+        header = _header(config, opened.describe(), request, method, total)
+        if path and saved:
+            changing = {"probes", "date", "reading_noise_dbm"}
+            require_same(path, saved, **header.model_dump(exclude=changing))
+        _measure(config, opened, header, batches, path, progress)
+    return _fit(config, header, batches, request)
+
+
+def refit(
+    config: Config,
+    journal: str | PathLike[str],
+    *,
+    source: str,
+    angle_deg: float,
+    phase: Phase | None = None,
+    scale: Scale | None = None,
+) -> Calibration:
+    """Fit saved readings again, finished or not, without a bench. Arguments as for `calibrate`."""
+    request = _request(config, source, angle_deg, phase, scale)
+    header, batches = _saved(config, Path(journal))
+    if not batches:
+        raise InputError(f"{journal}: holds no readings yet; calibrate afresh")
+    return _fit(config, header, batches, request)
+
+
+def _check_choice(option: str, value: str | None, choices: object) -> None:
+    if value not in (None, *get_args(choices)):
+        raise InputError(f"--{option} is {value}; it must be {' or '.join(get_args(choices))}")
+
+
+def _request(
+    config: Config, source: str, angle_deg: float, phase: Phase | None, scale: Scale | None
+) -> Request:
+    if not -90 <= angle_deg <= 90:
+        raise InputError(f"--angle is {angle_deg}; it must be from -90 to 90, from broadside")
+    _check_choice("phase", phase, Phase)
+    _check_choice("scale", scale, Scale)
+    user = user_index(config, source)
+    known = configured_channel(config, user, angle_deg)
+    if known is None and scale == "absolute":
+        problem = f"needs a strongest path at {angle_deg:g}°, whose gain sets the absolute scale"
+        raise config.error(("users", user), problem)
+    if known is not None and abs(known).min() < 0.1 * abs(known).max():
+        problem = "nearly cancel at some elements; use a source with a clear line of sight"
+        raise config.error(("users", user, "paths"), problem)
+    return Request(user, angle_deg, phase, scale)
+
+
+def _saved(config: Config, path: Path) -> tuple[Header, list[Batch]]:
+    header, batches = read_journal(path)
+    require_same(
+        path,
+        header,
+        elements=config.array.elements,
+        states=config.array.state_count or header.states,
+        users=config.names,
+        element_map=wiring(config),
+    )
+    return header, batches
+
+
+def _earlier(config: Config, path: Path | None, resume: bool) -> tuple[Header | None, list[Batch]]:
+    """What a run goes on from. All that can be refused without a bench is refused here."""
+    if path is None:
+        if resume:
+            raise InputError("resume needs the journal that holds the earlier readings")
+        return None, []
+    check_writable(path)
+    return _saved(config, path) if resume else (None, [])
+
+
+def _header(
+    config: Config, bench: Description, request: Request, method: Method, probes: int
+) -> Header:
+    if bench.readings == "none":
+        problem = "gives no readings; add a receiver to calibrate, or use beamloop import-states"
+        raise config.error(("driver",), problem)
+    if method == "rev" and (bench.states < 4 or bench.elements < 3):
+        raise InputError("--method rev needs at least 3 elements of 4 states; use --method fit")
+    return Header(
+        elements=bench.elements,
+        states=bench.states,
+        users=config.names,
+        element_map=wiring(config),
+        readings=bench.readings,
+        reading_noise_dbm=bench.reading_noise_dbm,
+        source=config.names[request.source],
+        angle_deg=request.angle_deg,
+        method=method,
+        probes=probes,
+        date=datetime.now(UTC).isoformat(timespec="seconds"),
+    )
+
+
+def _rev_base(config: Config, header: Header) -> Ints | None:
+    """The beam that REV holds: at the source, as far as ideal shifters would say."""
+    if header.method != "rev":
+        return None
+    towards = steering(header.elements, omega_of(header.angle_deg), config.array.spacing)
+    return nearest_codes(even_states(header.elements, header.states), towards)
+
+
+def _measure(
+    config: Config,
+    bench: Bench,
+    header: Header,
+    batches: list[Batch],
+    path: Path | None,
+    progress: Progress | None,
+) -> None:
+    """Add what is left of the plan to `batches`."""
+    if (base := _rev_base(config, header)) is None:
+        plan = random_probes(config, header.states, header.probes)
+    else:
+        plan = rev_probes(base, header.states, header.probes)
+    done = sum(len(codes) for codes, _ in batches)
+    save = None if path is None else start_journal(path, header, batches)
+    # A dead bench should not cost the whole hour. By here a fit can tell.
+    early = max(512, 16 * header.elements)
+    for batch in measure_all(bench, plan[done:]):
+        batches.append(batch)
+        if save:
+            save(batch)
+        before, done = done, done + len(batch[0])
+        if progress:
+            progress(done, len(plan))
+        if base is None and before < early <= done < len(plan):
+            readings, source = _readings(header, batches), header.users.index(header.source)
+            if looks_lifeless(readings, source):
+                fit_source(readings, source)
+
+
+def _readings(header: Header, batches: list[Batch]) -> Readings:
+    return Readings.of(batches, header.users, header.states, header.reading_noise_dbm)
+
+
+def _fit(config: Config, header: Header, batches: list[Batch], request: Request) -> Calibration:
+    readings = _readings(header, batches)
+    return calibration_from(config, header, readings, request, _rev_base(config, header))

@@ -1,0 +1,230 @@
+"""From a fitted response to the state table: the source's channel, the direction and the scale."""
+
+from dataclasses import asdict, dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ..model.arrays import Complexes, Floats, Ints
+from ..model.config import Config
+from ..model.geometry import channel, omega_of, steering
+from ..model.units import from_db, to_db
+from .diagnosis import Faults, find_faults, row_sizes
+from .file import Calibration, Quality, even_states, wiring
+from .fitting.choice import Fit
+from .journal import Header
+from .readings import Readings
+from .response import fit_source
+
+Phase: TypeAlias = Literal["rising", "falling"]
+Scale: TypeAlias = Literal["absolute", "relative"]
+
+_SAME_PLACE_DEG = 2.0
+_PREDICTS = 0.6  # the correlation between a user's amplitudes and those that a table predicts
+_NOTABLE_DB = 3.0
+_ROUGH_DEG = 5.0
+_UNEXPLAINED_DB = 6.0
+_NEGLIGIBLE_DB = -30.0
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user said of a calibration. None leaves a choice to the readings."""
+
+    source: int
+    angle_deg: float
+    phase: Phase | None
+    scale: Scale | None
+
+
+def configured_channel(
+    config: Config, user: int, angle_deg: float | None = None
+) -> Complexes | None:
+    """The (N,) channel of a user's paths, if it has any.
+
+    With `angle_deg`, its strongest path must lie near that angle, and is moved to it.
+    """
+    paths = [path.gain_and_omega() for path in config.users[user].paths]
+    if not any(gain for gain, _ in paths):
+        return None
+    gains, omegas = map(np.array, zip(*paths, strict=True))
+    if angle_deg is not None:
+        strongest = np.abs(gains).argmax()
+        if abs(np.degrees(np.arcsin(omegas[strongest])) - angle_deg) > _SAME_PLACE_DEG:
+            return None
+        omegas[strongest] = omega_of(angle_deg)
+    return channel(config.array.elements, gains, omegas, config.array.spacing)
+
+
+def in_array_units(response: Complexes, config: Config, readings: Readings, user: int) -> Complexes:
+    """A fitted (N, Q) response as `conj(h[n]) * states[n, c]`."""
+    pilot = np.sqrt(from_db(config.users[user].max_power_dbm))
+    return np.asarray(response * readings.unit(user) * np.sqrt(len(response)) / pilot)
+
+
+def direction(table: Complexes) -> Phase:
+    """Which way the phase goes as the code rises."""
+    rising = table.shape[1] == 2 or np.vdot(table[:, :-1], table[:, 1:]).imag >= 0
+    return "rising" if rising else "falling"
+
+
+def calibration_from(
+    config: Config, header: Header, readings: Readings, request: Request, rev_base: Ints | None
+) -> Calibration:
+    fit = fit_source(readings, request.source, rev_base)
+    faults, notes = find_faults(fit), list[str]()
+    response = in_array_units(fit.table, config, readings, request.source)
+    response[list(faults.dead)] = 0
+    known = configured_channel(config, request.source, request.angle_deg)
+    plane = steering(len(response), omega_of(request.angle_deg), config.array.spacing)
+    arriving = (plane if known is None else known).conj()[:, None]
+    states = response / arriving
+    if readings.observations(request.source).blind:
+        mirrored = response.conj() / arriving
+        states = _oriented(states, mirrored, config, readings, request, notes)
+    elif request.phase not in (None, direction(states)):
+        notes.append(f"The readings show that phase is {direction(states)}; --phase was not used.")
+    notes += _doubts(states, config, readings, request, known is not None)
+    states, scale = _scaled(states, faults, request, known is not None)
+    level_db = 2 * float(to_db(np.median(row_sizes(states)[faults.working(len(states))])))
+    if abs(level_db) > _NOTABLE_DB:
+        notes.append(
+            f"The table holds an array gain of {level_db:+.1f} dB, against the source's configured "
+            "path. If that path or the receiver's level is not right, add --scale relative --refit."
+        )
+    quality = _quality(fit, faults, readings, request, direction(states))
+    return Calibration(
+        states,
+        method=header.method,
+        scale=scale,
+        frequency_hz=config.carrier_hz,
+        date=header.date,
+        element_map=wiring(config),
+        quality=quality,
+        notes=(*notes, *_warnings(quality)),
+    )
+
+
+def _predictions(states: Complexes, config: Config, readings: Readings, source: int) -> Floats:
+    """(K,): how well a table predicts each other user with paths; NaN for the rest."""
+    scores = np.full(len(config.users), np.nan)
+    for user in range(len(scores)):
+        known = None if user == source else configured_channel(config, user)
+        if known is None or readings.level_mw(user) <= 2 * (readings.noise_mw or 0):
+            continue
+        seen = readings.observations(user)
+        pair = np.abs([seen.predict(states * known.conj()[:, None]), seen.values])
+        pair = np.minimum(pair, 3 * np.median(pair, axis=1, keepdims=True))  # strays count little
+        if pair.std(axis=1).all():
+            scores[user] = np.corrcoef(pair)[0, 1]
+    return scores
+
+
+def _oriented(
+    states: Complexes,
+    mirrored: Complexes,
+    config: Config,
+    readings: Readings,
+    request: Request,
+    notes: list[str],
+) -> Complexes:
+    """Of two tables that explain the source's powers equally, the one that other evidence backs."""
+    if states.shape[1] == 2:  # a half turn has no direction
+        ideal = even_states(*states.shape)
+        swap = abs(np.vdot(ideal, mirrored)) > abs(np.vdot(ideal, states))
+        assumed = "took the one nearer to ideal shifters. Check it from a second angle"
+    else:
+        swap = direction(states) != (request.phase or "rising")
+        assumed = "assumed that phase rises with the code. If it falls, add --phase falling --refit"
+    if swap:
+        states, mirrored = mirrored, states
+    if request.phase is not None and states.shape[1] > 2:
+        return states
+    ours, theirs = (
+        np.nanmax([0, *_predictions(table, config, readings, request.source)])
+        for table in (states, mirrored)
+    )
+    if max(ours, theirs) > _PREDICTS > min(ours, theirs):
+        return states if ours > theirs else mirrored
+    notes.append(f"These readings cannot tell a table from its conjugate, so the fit {assumed}.")
+    return states
+
+
+def _doubts(
+    states: Complexes, config: Config, readings: Readings, request: Request, known: bool
+) -> list[str]:
+    """Where the configuration and the calibration disagree."""
+    notes = []
+    source = config.users[request.source]
+    if source.paths and not known:
+        notes.append(
+            f"{source.name}'s configured paths do not arrive from {request.angle_deg:g}°, so they "
+            "were not used. If it has not been moved, correct --angle and add --refit."
+        )
+    scores = _predictions(states, config, readings, request.source)
+    notes += [
+        f"The table does not predict {config.names[user]}'s readings from its configured paths. "
+        "Unless it is off, weak or elsewhere, check --angle, --phase, spacing and element_map."
+        for user in np.flatnonzero(scores < _PREDICTS)
+    ]
+    return notes
+
+
+def _scaled(
+    states: Complexes, faults: Faults, request: Request, known: bool
+) -> tuple[Complexes, Scale]:
+    """With the first working element's code 0 at phase 0, which no reading can fix."""
+    working = states[faults.working(len(states))]
+    states = states * np.exp(-1j * np.angle(working[0, 0]))
+    if known and request.scale != "relative":
+        return states, "absolute"
+    return states / np.sqrt(np.mean(row_sizes(working) ** 2)), "relative"
+
+
+def _quality(
+    fit: Fit, faults: Faults, readings: Readings, request: Request, phase: Phase
+) -> Quality:
+    source, probes = request.source, len(readings.codes)
+    amplitudes = np.abs(readings.observations(source).values[~fit.strays])
+    power = float(np.mean(amplitudes**2))
+    noise = readings.noise_mw and readings.noise_mw / readings.unit(source) ** 2
+    arrived = len(readings.amplitudes(source))
+
+    def against_power(error: float) -> float:
+        return round(float(to_db(error / power)), 2)
+
+    return Quality(
+        source=readings.users[source],
+        angle_deg=request.angle_deg,
+        model=fit.model,
+        probes=probes,
+        lost=probes - arrived,
+        strays=arrived - len(amplitudes),
+        held_out_error_db={name: against_power(e) for name, e in fit.held_out_errors.items()},
+        noise_db=against_power(noise) if noise else None,
+        uncertainty_deg=round(
+            float(np.degrees(np.sqrt(fit.error / 2 / np.sum(row_sizes(fit.table) ** 2)))), 3
+        ),
+        phase=phase,
+        **asdict(faults),
+    )
+
+
+def _warnings(quality: Quality) -> list[str]:
+    notes = []
+    error_db = quality.held_out_error_db[quality.model]
+    if quality.uncertainty_deg > _ROUGH_DEG:
+        notes.append(
+            "The table is rough. Raise the source's power, or add --resume and more --probes."
+        )
+    if quality.noise_db and error_db > max(quality.noise_db + _UNEXPLAINED_DB, _NEGLIGIBLE_DB):
+        notes.append(
+            f"The held-out error is {error_db - quality.noise_db:.0f} dB above the stated noise: "
+            "the bench drifted, or the model or the probes were too few for these shifters."
+        )
+    if len(quality.stuck) > 1:
+        notes.append(
+            "Only the sum of the stuck elements shows, so some may be dead, and their rows are "
+            "right only towards the source. Mend them, or state a larger margin."
+        )
+    return notes

@@ -1,0 +1,124 @@
+"""Calibrations and checks as a person reads them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from rich import box
+from rich.table import Table
+
+from ..calibration import Calibration, Findings, Quality
+from ..calibration.diagnosis import Faults
+from ..model.arrays import Floats
+from ..model.units import to_db
+from .console import out
+from .tables import number
+
+_DRIFTED_DEG, _DRIFTED_DB = 5.0, 0.7  # RMS: about what a margin of 0.5 dB absorbs
+
+
+def show_calibration(calibration: Calibration) -> None:
+    states = calibration.states
+    live = states[np.abs(states).max(axis=1) > 0]
+    span_deg = np.median(np.ptp(np.degrees(np.unwrap(np.angle(live))), axis=1))
+    levels_db = 2 * to_db(np.abs(live))
+    _say(
+        f"{len(states)} elements of {states.shape[1]} states. Phase spans {span_deg:.1f}°; gain "
+        f"runs from {levels_db.min():.2f} to {levels_db.max():.2f} dB ({calibration.scale})."
+    )
+    if calibration.quality is not None:
+        _show_quality(calibration.quality)
+    for note in calibration.notes:
+        _say(f"Note: {note}")
+
+
+def show_findings(findings: Findings) -> None:
+    bench = findings.description
+    _say(
+        f"Connected: {bench.elements} elements of {bench.states} states, readings: "
+        f"{bench.readings}, users: {_listed(bench.users)}."
+    )
+    if findings.failure and findings.source is None:
+        return
+    unconfirmed = "not tested, because this board never answers"
+    _say(f"Read-back: {'as sent' if bench.acknowledges else unconfirmed}.")
+    if bench.readings == "none":
+        _say("The elements were not tested: this bench has no receiver.")
+    if findings.effects_db is None:
+        return
+    _say(f"\nEach element's effect on the readings of {findings.source}:")
+    out.print(_element_table(findings, findings.effects_db))
+    _say("\n" + _fault_lines(findings.faults))
+    if findings.phase:
+        _say(f"Phase is {findings.phase} as the code rises.")
+    _say(_wiring(findings.misplaced))
+    if drift := findings.drift:
+        common = (
+            "" if drift.common_db is None else f"; the level moved by {drift.common_db:+.2f} dB"
+        )
+        _say(f"Drift from calibration: {drift.rms_deg:.1f}° and {drift.rms_db:.2f} dB RMS{common}.")
+        moved_db = max(drift.rms_db, abs(drift.common_db or 0))
+        if drift.rms_deg > _DRIFTED_DEG or moved_db > _DRIFTED_DB:
+            _say("The array or the source has changed: calibrate again.")
+
+
+def _say(text: str) -> None:
+    out.print(text, soft_wrap=True)
+
+
+def _listed(items: Iterable[object]) -> str:
+    return ", ".join(map(str, items))
+
+
+def _show_quality(quality: Quality) -> None:
+    errors = _listed(f"{name} {error:.1f}" for name, error in quality.held_out_error_db.items())
+    noise = "" if quality.noise_db is None else f"; the stated noise is {quality.noise_db:.1f}"
+    _say(
+        f"{quality.probes} probes: {quality.lost} readings lost, {quality.strays} strays set aside."
+    )
+    _say(f"Held-out error, in dB against the readings: {errors}{noise}.")
+    _say(
+        f"Chose the {quality.model} model. Phase is {quality.phase} as the code rises, and noise "
+        f"leaves about {quality.uncertainty_deg:.2f}° of error."
+    )
+    _say(_fault_lines(quality))
+
+
+def _fault_lines(faults: Faults | Quality) -> str:
+    kinds = {
+        "Dead elements": faults.dead,
+        "Weak elements": faults.weak,
+        "Stuck elements": faults.stuck,
+        "Stuck bits": [f"element {element} bit {bit}" for element, bit in faults.stuck_bits],
+    }
+    lines = [f"{kind}: {_listed(found)}." for kind, found in kinds.items() if found]
+    return "\n".join(lines) or "Every element moves the reading."
+
+
+def _wiring(misplaced: tuple[int, ...] | None) -> str:
+    if misplaced is None:
+        return "The order of the elements was not tested: that takes two users with paths."
+    if not misplaced:
+        return "The order of the elements agrees with the users' paths."
+    return (
+        f"Out of place: elements {_listed(misplaced)}. Unless the users' paths or the spacing are "
+        "wrong, the array is wired in another order; set array.element_map."
+    )
+
+
+def _element_table(findings: Findings, effects_db: Floats) -> Table:
+    columns = {"effect dB": effects_db}
+    if drift := findings.drift:
+        columns |= {"drift °": drift.phase_deg, "drift dB": drift.gain_db}
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in ("element", *columns):
+        table.add_column(heading, justify="right")
+    table.add_column("verdict")
+    faults = findings.faults
+    kinds = {"dead": faults.dead, "stuck": faults.stuck, "weak": faults.weak}
+    kinds["out of place"] = findings.misplaced or ()
+    for element, values in enumerate(zip(*columns.values(), strict=True)):
+        found = [kind for kind, elements in kinds.items() if element in elements]
+        found += [f"bit {bit} stuck" for owner, bit in faults.stuck_bits if owner == element]
+        cells = (number(value if np.isfinite(value) else None, 1) for value in values)
+        table.add_row(str(element), *cells, _listed(found) or "ok", style="red" if found else None)
+    return table
