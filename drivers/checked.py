@@ -34,7 +34,9 @@ class CheckedBench:
     ) -> None:
         self.driver = driver
         self._description = guarded(lambda: _matching(driver.describe(), config))
-        self._users = config.users
+        self._valid_codes = frozenset(range(self._description.states))
+        self._limits_dbm = {user.name: user.max_power_dbm for user in config.users}
+        self._users = list(range(len(config.users)))
         self._channels = None if element_map is None else np.array(element_map) - min(element_map)
 
     def describe(self) -> Description:
@@ -47,13 +49,18 @@ class CheckedBench:
         order: Sequence[int],
         hold_s: float | None = None,
     ) -> Ints:
-        wired = self._wired(codes, ndim=1)
+        if not self._plainly_valid(codes):
+            codes = self._checked(codes, ndim=1)
         powers_dbm = self._limited(powers_dbm)
-        if sorted(order) != list(range(len(self._users))):
+        if sorted(order) != self._users:
             raise BenchError(f"order must list each user from 0 to {len(self._users) - 1} once")
         if hold_s is not None and not 0 < hold_s < math.inf:
             raise BenchError("hold_s must be a finite time above 0")
+        wired = self._wired(codes)
+        sent = wired.tolist()
         read = guarded(self.driver.apply, wired, powers_dbm, list(map(int, order)), hold_s)
+        if _equal(read, sent):  # the usual case, which needs no second check
+            return codes.copy()
         read = self._read_back(read)
         return read.copy() if self._channels is None else read[self._channels]
 
@@ -61,7 +68,7 @@ class CheckedBench:
         bench = self._description
         if bench.readings == "none":
             raise BenchError("this bench has no receiver; add a receiver section to take readings")
-        wired = self._wired(probes, ndim=2)
+        wired = self._wired(self._checked(probes, ndim=2))
         if len(wired) > bench.max_probes:
             raise BenchError(f"at most {bench.max_probes} probes fit in one measure")
         return guarded(lambda: _cleaned(self.driver.measure(wired), len(wired), bench))
@@ -75,12 +82,23 @@ class CheckedBench:
     def close(self) -> None:
         release(self.driver)
 
-    def _wired(self, codes: Ints, ndim: int) -> Ints:
-        """The codes in the order of the driver's channels."""
+    def _plainly_valid(self, codes: object) -> bool:
+        """A short cut: NumPy's reductions would take a fifth of a round trip over loopback."""
+        return (
+            isinstance(codes, np.ndarray)
+            and codes.dtype == np.int64
+            and codes.shape == (self._description.elements,)
+            and self._valid_codes.issuperset(codes.tolist())
+        )
+
+    def _checked(self, codes: Ints, ndim: int) -> Ints:
         try:
-            codes = check_codes(codes, self._description.elements, self._description.states, ndim)
+            return check_codes(codes, self._description.elements, self._description.states, ndim)
         except InputError as error:
             raise BenchError(str(error)) from None
+
+    def _wired(self, codes: Ints) -> Ints:
+        """A copy of the codes, in the order of the driver's channels."""
         if self._channels is None:
             return codes.copy()
         wired = np.empty_like(codes)
@@ -91,12 +109,10 @@ class CheckedBench:
         if len(powers_dbm) != len(self._users):
             raise BenchError(f"powers_dbm must have {len(self._users)} entries, one a user")
         limited: list[float | None] = []
-        for power, user in zip(powers_dbm, self._users, strict=True):
-            if power is not None and not -math.inf < power <= user.max_power_dbm + _ROUNDING_DB:
-                raise BenchError(
-                    f"{user.name} cannot send {power} dBm; its limit is {user.max_power_dbm:g} dBm"
-                )
-            limited.append(None if power is None else min(float(power), user.max_power_dbm))
+        for power, (name, limit) in zip(powers_dbm, self._limits_dbm.items(), strict=True):
+            if power is not None and not -math.inf < power <= limit + _ROUNDING_DB:
+                raise BenchError(f"{name} cannot send {power} dBm; its limit is {limit:g} dBm")
+            limited.append(None if power is None else float(power) if power < limit else limit)
         return limited
 
     def _read_back(self, codes: Any) -> Ints:
@@ -128,17 +144,32 @@ def release(driver: Bench) -> None:
         log.warning("the driver failed to close: %s", error)
 
 
+def _equal(read: object, sent: list[int]) -> bool:
+    read = read.tolist() if isinstance(read, np.ndarray) else read
+    return isinstance(read, list) and read == sent
+
+
+def _difference(bench: Description, config: Config) -> str | None:
+    array = config.array
+    if bench.elements != array.elements:
+        return f"{bench.elements} elements, and the configuration has {array.elements}"
+    # A measured table need not use every code that its bits can spell. Its own count is compared
+    # with the bench's where it is loaded, which is also before anything is applied.
+    measured = array.calibration is not None and array.bits == (bench.states - 1).bit_length()
+    if array.state_count not in (None, bench.states) and not measured:
+        return f"{bench.states} states, and the configuration has {array.state_count}"
+    if tuple(bench.users) != config.names:
+        order = " in that order" if sorted(bench.users) == sorted(config.names) else ""
+        return f"users {list(bench.users)}{order}, and the configuration has {list(config.names)}"
+    return None
+
+
 def _matching(bench: Description, config: Config) -> Description:
-    for what, found, wanted in (
-        ("elements", bench.elements, config.array.elements),
-        ("states", bench.states, config.array.state_count or bench.states),
-        ("users", list(bench.users), list(config.names)),
-    ):
-        if found != wanted:
-            raise BenchError(
-                f"the bench is not the configured one: it has {what} {found}, and the "
-                f"configuration has {wanted}; correct the configuration or the address"
-            )
+    if difference := _difference(bench, config):
+        raise BenchError(
+            f"the bench is not the configured one: it has {difference}; "
+            "correct the configuration or the address"
+        )
     if bench.readings not in ("complex", "power", "none"):
         raise BenchError(f"the bench's readings are {bench.readings!r}, not complex, power or none")
     if bench.readings != "none" and bench.max_probes < 1:

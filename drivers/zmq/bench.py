@@ -1,6 +1,7 @@
 """The `zmq` driver: a bench at the far end of bench protocol 1."""
 
 import itertools
+import math
 import secrets
 from collections.abc import Sequence
 from pathlib import Path
@@ -49,6 +50,7 @@ class ZmqBench:
         self._dial_s = min(_ATTEMPTS * settings.timeout_s, _MAX_DIAL_S)
         self._connection = Connection(settings.endpoint, self._dial_s, settings.keys)
         self._has_beam = False
+        self._quickest_apply_s: float | None = None
         try:
             self._description = self._identify()
         except BaseException:
@@ -70,7 +72,9 @@ class ZmqBench:
         if hold_s is not None:
             fields["hold_s"] = hold_s
         self._has_beam = False  # whatever a restart cost, this request replaces
+        began = monotonic()
         reply = self._request("apply", fields)
+        self._quickest_apply_s = min(monotonic() - began, self._quickest_apply_s or math.inf)
         self._has_beam = True
         read_back: Ints = reply.get("codes", [])  # checked by `open_bench`, like any driver's
         return read_back
@@ -86,7 +90,8 @@ class ZmqBench:
 
     def safe(self) -> None:
         """Queued behind any unanswered request, so a busy bench still ends up safe."""
-        deadline = monotonic() + _SAFE_S
+        # A bench that is always slow to apply will be as slow to park.
+        deadline = monotonic() + _SAFE_S + (self._quickest_apply_s or 0)
         if not self._connection.alive:
             self._redial(_SAFE_S / 2)
         trusted, self._trusted, self._has_beam = self._trusted, False, False

@@ -2,10 +2,13 @@
 
 import os
 import re
+import struct
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, TypeAlias
 
 import zmq
+from zmq.utils import z85
 
 from ...model.errors import InputError
 from ...model.files.text import read_text
@@ -54,6 +57,8 @@ def _read(path: Path, name: str) -> bytes:
     if version and int(version[1]) > _VERSION:
         raise InputError(f"{path}: is version {version[1]}; upgrade Beamloop to read it")
     key = re.search(rf'^\s*{name}\s*=\s*"({_Z85_KEY})"', text, re.MULTILINE)
-    if key is None:
-        raise InputError(f"{path}: holds no valid {name}; copy the file again, unchanged")
-    return key[1].encode()
+    if key is not None:
+        with suppress(struct.error):  # not every run of Z85 digits fits in its four bytes
+            z85.decode(key[1])
+            return key[1].encode()
+    raise InputError(f"{path}: holds no valid {name}; copy the file again, unchanged")

@@ -90,7 +90,8 @@ def decode_description(reply: Message) -> Description:
             f"the bench speaks protocol {reply.get('protocol')!r:.20}, and this Beamloop speaks "
             f"protocol {PROTOCOL}; check the endpoint, or upgrade the older side"
         )
-    bench = parse(_Described, reply, "the bench's description")
+    given = {name: value for name, value in reply.items() if value is not None}
+    bench = parse(_Described, given, "the bench's description")
     # At worst a code takes 5 bytes and a reading 54; a measure must fit in a message both ways.
     probe_bytes = max(5 * bench.elements, 54 * len(bench.users)) + 3
     bench.max_probes = min(bench.max_probes, (limits.MAX_MESSAGE_BYTES - 1024) // probe_bytes)

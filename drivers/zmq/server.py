@@ -27,11 +27,12 @@ class Server:
         """Answer requests until `stopped()`, or until interrupted."""
         while not stopped():
             try:
-                frames = self._socket.recv_multipart()
+                first = self._socket.recv(copy=False)
             except zmq.Again:
                 service.enforce_hold()
             else:
-                self._socket.send(service.answer(frames))
+                others = self._socket.recv_multipart() if first.more else []
+                self._socket.send(service.answer([first.bytes, *others]))
 
     def close(self) -> None:
         self._socket.close()

@@ -7,6 +7,7 @@ from contextlib import suppress
 from time import monotonic
 from typing import TypeVar, cast
 
+import numpy as np
 from pydantic_core import from_json, to_json
 
 from ...model.arrays import Ints
@@ -100,7 +101,7 @@ class Service:
 
     def _apply(self, request: protocol.Apply) -> Message:
         codes = self._connected().apply(
-            cast(Ints, request.codes), request.powers_dbm, request.order, request.hold_s
+            np.array(request.codes), request.powers_dbm, request.order, request.hold_s
         )
         self._hold_s, self._expired = request.hold_s or math.inf, False
         return {"codes": codes.tolist()}

@@ -1,0 +1,14 @@
+from beamloop.drivers.zmq.protocol import Request
+from benchmarks.zmq_link import soak
+
+
+def test_loss_delay_repeats_and_restarts_latch_no_wrong_beam():
+    result = soak(cycles=400, fault_rate=0.05)
+    assert result.faults > 50 and result.reconnections > 0
+    assert result.wrong_beams == 0
+    assert result.memory_growth_kib < 200
+
+
+def test_the_soak_catches_a_bench_that_acts_on_stale_requests(monkeypatch):
+    monkeypatch.setattr(Request, "compared_with", lambda *_: 1)
+    assert soak(cycles=60, fault_rate=0.15).wrong_beams > 0
