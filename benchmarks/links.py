@@ -9,14 +9,15 @@ LINKS = {"Serial": serial_link, "ZeroMQ": zmq_link}
 def main():
     section(
         "Link round trips",
-        """The median time of one `apply` of 32 codes through `open_bench`, beside a bare pyserial or
+        """The median time to `apply` 32 codes through `open_bench`, beside a bare pyserial or
         pyzmq echo of a message of the same size. The far end is another process, on a pseudo
-        terminal or on loopback TCP, and its bench does no work. A pseudo terminal has no baud
-        rate: on a real wire at 115200 baud, the request and its reply add 10 ms.""",
+        terminal or on loopback TCP, and its bench does no work. The driver's time includes the
+        checks on both sides and the far end's decoding, which is in Python too. A pseudo terminal
+        has no baud rate: on a real wire at 115200 baud, the request and its reply add 10 ms.""",
     )
     table(
-        ("Link", "Bare echo", "Driver", "Ratio"),
-        [(name, *_round_trip(link)) for name, link in LINKS.items()],
+        ("Link", "Bare echo", "Driver", "Ratio", "Target"),
+        [(name, *_round_trip(link), "2 or less") for name, link in LINKS.items()],
     )
     section(
         "Link soaks",
@@ -24,7 +25,8 @@ def main():
         them: lost, delayed and repeated messages, restarts of the bench, and on the serial line
         changed, added and missing bytes. A wrong beam is one that the bench latched out of turn or
         unasked, or one that the driver reported but the bench did not take. Memory growth is that
-        of Python's heap after the warm-up.""",
+        of Python's heap after warming up. The target is no wrong beam, no hang and flat
+        memory.""",
     )
     table(
         (

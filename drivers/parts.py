@@ -174,7 +174,7 @@ class PartsBench:
         # All probes for one user, then the next: generators switch more slowly than shifters.
         users = range(len(pilots))
         solos = ([pilots[k] if k == user else None for k in users] for user in users)
-        return np.hstack([self._read_with(solo, receiver, probes) for solo in solos])
+        return np.hstack([self._read_with(solo, receiver, probes).real for solo in solos])
 
     def _read_with(self, pilots: Powers, receiver: Receiver, probes: Ints) -> Complexes | Floats:
         hold_s = self._probe_hold_s + receiver.reception.longest_read_s

@@ -7,3 +7,11 @@ from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    """Fill the kernel cache once, before parallel workers would each compile their own."""
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        from beamloop.controller.optimizer import compile_kernels
+
+        compile_kernels()

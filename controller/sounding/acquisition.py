@@ -1,26 +1,37 @@
 """A first estimate of one user's response, from random probes and no prior."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from ...model.arrays import Complexes, Floats
-from .readings import TINY, Readings, energy
+from .kernels import TINY
+from .readings import Readings, energy
 
-SPECTRAL_STEPS = 25
+# Above this many elements nothing of size N² is formed, so that a cycle still fits its period.
+MOST_DENSE = 128
+SPECTRAL_STEPS = 30
 MAX_STEPS = 200
 STARTS = 4
 # Mismatch is the power by which the array departs from its table, over a reading's mean power.
 LEAST_MISMATCH = 1e-4
 USUAL_MISMATCH = 0.05  # more than this may be a false minimum, so it is worth another start
 
+Solver: TypeAlias = Callable[[Complexes], Complexes]
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`response` is (N,) and `covariance` (2N, 2N). `noise` is a reading's, in mW."""
+    """`response` is (N,), and `covariance` (2N, 2N) or None for a large array.
+
+    `error` is the energy of the expected error over the response's. `noise` is a reading's, in mW.
+    """
 
     response: Complexes
-    covariance: Floats
+    error: float
+    covariance: Floats | None
     noise: float
     mismatch: float
     mirrored: bool
@@ -29,11 +40,11 @@ class Fit:
 def acquire(readings: Readings, noise: float, rng: np.random.Generator) -> Fit | None:
     """The least-squares response, or None if the readings are too few or are only noise."""
     count, elements = readings.weights.shape
-    if count < 2 * elements + 4 or not readings.weights.any():
+    if readings.freedom < 3 * elements + 4 or not readings.weights.any():
         return None
-    if readings.level <= noise * (1 + 4 / np.sqrt(count)):
+    if readings.level <= noise * (1 + 4 / np.sqrt(count)) + TINY:
         return None
-    solver, trials = _solver(readings.weights), []
+    solver, trials = _solver(readings), []
     for attempt in range(STARTS):
         # On many parts the phase falls as the code rises, which conjugates every reading.
         mirrored = readings.groups is not None and attempt % 2 == 1
@@ -43,7 +54,7 @@ def acquire(readings: Readings, noise: float, rng: np.random.Generator) -> Fit |
             start = _spectral(seen, solver, start)
         response, misfit = _refine(seen, solver, start)
         trials.append((misfit, mirrored, seen, response))
-        if misfit < noise / 2 + USUAL_MISMATCH * readings.level:
+        if misfit < noise / 2 + USUAL_MISMATCH * readings.level * _share_left(readings):
             break
     misfit, mirrored, seen, response = min(trials, key=lambda trial: trial[0])
     return _assess(seen, response, misfit, noise, mirrored)
@@ -52,38 +63,69 @@ def acquire(readings: Readings, noise: float, rng: np.random.Generator) -> Fit |
 def refit(readings: Readings, fit: Fit, optimism: float) -> Fit:
     """`fit` again on a table tuned to these readings, whose misfit is `optimism` times too low."""
     seen = readings.mirrored() if fit.mirrored else readings
-    response, misfit = _refine(seen, _solver(seen.weights), fit.response)
+    response, misfit = _refine(seen, _solver(seen), fit.response)
     return _assess(seen, response, misfit * optimism, fit.noise, fit.mirrored)
 
 
-def _solver(weights: Complexes) -> Complexes:
-    """The (N, P) pseudo-inverse. Its ridge settles an element that the table says is dead."""
-    gram = weights.conj().T @ weights
-    gram.flat[:: len(gram) + 1] += 1e-6 * gram.trace().real / len(gram)
-    return np.asarray(np.linalg.inv(gram) @ weights.conj().T)
+def _share_left(readings: Readings) -> float:
+    """Of a reading's error, the share that a fit of the response and the phases cannot hide."""
+    count, elements = readings.weights.shape
+    return (readings.freedom - (2 * elements - 1)) / (2 * count)
 
 
-def _spectral(readings: Readings, solver: Complexes, response: Complexes) -> Complexes:
+def _solver(readings: Readings) -> Solver:
+    """From values (P,) to the response that reads them: exactly, or for a large array roughly.
+
+    The ridge settles an element that the table says is dead.
+    """
+    weights = readings.weights
+    count, elements = weights.shape
+    if elements <= MOST_DENSE:
+        gram = weights.conj().T @ weights
+        gram.flat[:: elements + 1] += 1e-6 * gram.trace().real / elements
+        inverse = np.linalg.inv(gram)
+        return lambda values: inverse @ readings.backward(values)
+    # Elements vary independently, so the Gram matrix is near a diagonal plus their means' product.
+    means = weights.mean(axis=0).astype(complex)
+    powers = sum(np.einsum("pn,pn->n", part, part) for part in (weights.real, weights.imag))
+    spreads = np.maximum(powers - count * np.abs(means) ** 2, 1e-3 * np.mean(powers))
+    leaning = means.conj() / spreads
+    leaning /= 1 / count + (means @ leaning).real
+
+    def solve(values: Complexes) -> Complexes:
+        plain = readings.backward(values) / spreads
+        return np.asarray(plain - leaning * (means @ plain))
+
+    return solve
+
+
+def _spectral(readings: Readings, solver: Solver, response: Complexes) -> Complexes:
     """Power iteration towards the response that the strong readings lean to."""
     values = readings.values
     tempered = values / (readings.shared(values * values.conj()).real + readings.level)
+    # What any direction would score is taken out, since a rough solver would make noise of it.
+    usual = np.vdot(values, tempered).real / len(values)
     for _ in range(SPECTRAL_STEPS):
-        overlaps = readings.shared(values.conj() * (readings.weights @ response))
-        response = solver @ (tempered * overlaps)
+        predicted = readings.forward(response)
+        leaning = tempered * readings.shared(values.conj() * predicted) - usual * predicted
+        response = solver(leaning) + usual / 2 * response
         response /= np.abs(response).max() + TINY
     return response
 
 
-def _refine(readings: Readings, solver: Complexes, response: Complexes) -> tuple[Complexes, float]:
+def _refine(readings: Readings, solver: Solver, start: Complexes) -> tuple[Complexes, float]:
     """Fit the phases and the response in turn. Returns it, and the mean squared misfit."""
-    misfit, predicted = np.inf, readings.weights @ response
+    response = start * np.sqrt(energy(readings.values) / (energy(readings.forward(start)) + TINY))
+    misfit, predicted = np.inf, readings.forward(response)
     for _ in range(MAX_STEPS):
-        aligned = readings.aligned(predicted)
-        response = solver @ aligned
-        predicted = readings.weights @ response
-        before, misfit = misfit, energy(aligned - predicted) / len(readings)
+        misses = readings.aligned(predicted) - predicted
+        before, misfit = misfit, energy(misses) / len(readings)
         if misfit > before * (1 - 1e-4) or misfit < 1e-3 * LEAST_MISMATCH * readings.level:
             break
+        move = solver(misses)
+        effect = readings.forward(move)
+        step = np.vdot(effect, misses).real / (energy(effect) + TINY)
+        response, predicted = response + step * move, predicted + step * effect
     return response, misfit
 
 
@@ -91,19 +133,22 @@ def _assess(
     readings: Readings, response: Complexes, misfit: float, noise: float, mirrored: bool
 ) -> Fit:
     """Split the misfit into noise and mismatch, and find the covariance that follows."""
-    count, elements = readings.weights.shape
-    rows, _, freedom = readings.equations(response, blur=0)
-    spare = freedom - (2 * elements - 1)
+    elements = len(response)
+    spare = readings.freedom - (2 * elements - 1)
     # With few equations to spare the misfit may be small by luck.
-    blur = 2 * count * misfit / spare * (1 + np.sqrt(2 / spare))
+    blur = misfit / _share_left(readings) * (1 + np.sqrt(2 / spare))
     if readings.groups is None:
         # Amplitudes can be fitted to noise as well, which swells the response.
         response = response * np.sqrt(1 - noise / readings.level)
     power = energy(response) / elements + TINY
-    mismatch = max((blur - noise) / power, LEAST_MISMATCH)
+    mismatch = float(max((blur - noise) / power, LEAST_MISMATCH))
     blur = noise + mismatch * power
+    if elements > MOST_DENSE:
+        error = elements * blur / spare / max(readings.level - blur, 1e-3 * blur)
+        return Fit(response, float(error), None, noise, mismatch, mirrored)
     rows = readings.equations(response, blur).rows
     gauge = (1j * response).view(float)
     information = rows.T @ rows * (2 / blur) + np.outer(gauge, gauge) / (blur * power)
     covariance = np.linalg.inv(information + np.eye(2 * elements) * (2 / power))
-    return Fit(response, covariance, noise, mismatch, mirrored)
+    error = covariance.trace() / (elements * power)
+    return Fit(response, float(error), (covariance + covariance.T) / 2, noise, mismatch, mirrored)

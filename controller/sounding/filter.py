@@ -1,134 +1,125 @@
 """An extended Kalman filter on one user's response, which learns how fast that changes."""
 
+import math
+
 import numpy as np
 
 from ...model.arrays import Complexes, Floats
+from . import kernels
 from .acquisition import Fit
-from .readings import TINY, Readings, energy, unit
+from .kernels import TINY
+from .readings import Readings, energy
 
-# A cycle's change has four parts: anything at all, the gain, the bearing, and more or less of the
-# recent trend. The bearing's is a phase ramp, whatever the elements' own offsets are. Each part's
-# pace is its energy over the response's.
-FIRST_PACES = np.array([1e-2, 2e-3, 1e-2, 2e-3, 2e-3])
-LEAST_PACES = np.array([2e-5, 2e-5, 2e-5, 1e-6, 1e-6])
+# A cycle's change has five parts: anything at all, the gain, the bearing, more or less of the
+# recent trend, and a turn of that trend. The bearing's is a phase ramp, whatever the elements' own
+# offsets are. Each part's pace is its energy over the response's.
+FIRST_PACES = (1e-2, 2e-3, 1e-2, 2e-3, 2e-3)
+LEAST_PACES = (2e-5, 2e-5, 2e-5, 1e-6, 1e-6)
 JUMP = np.array([0.3, 1.0, 0.1, 0.0, 0.0])  # what a surprise is made of: mostly a blockage's loss
-LEARNING = 0.1
-ISO_LEARNING = 0.01
-TREND = 1.0
-MOMENTUM = 0.7
+JUMP_SIZES = np.geomspace(1e-4, 10, 11)
+LEARNING = 0.1  # of a direction's pace, in one update
+EVEN_LEARNING = 0.01  # of the first pace, for each equation
+MOMENTUM = 0.7  # the share of the trend that is expected to go on
+CURVATURE = 0.1  # the share of an amplitude's doubt that its linearisation misses
+BATCH = 32  # readings in one update, whose cost grows as the square
 
 
 class Filter:
-    """`response` (N,) and its covariance (2N, 2N) describe the present cycle."""
+    """`response` (N,) describes the present cycle; see `kernels` for its covariance."""
 
     def __init__(self, fit: Fit, before: "Filter | None") -> None:
         """What `before` had learnt of the scene's pace carries over."""
-        self.response, self._covariance = fit.response, fit.covariance
-        self._noise, self.mismatch, self._mirrored = fit.noise, fit.mismatch, fit.mirrored
-        self._paces = FIRST_PACES if before is None else before._paces
-        elements = len(fit.response)
-        self._ramp = 1j * (np.arange(elements) - (elements - 1) / 2)
-        self._trend = np.zeros(elements, dtype=complex)
+        size = 2 * len(fit.response)
+        self.response, self._noise, self.mismatch = fit.response, fit.noise, fit.mismatch
+        self._mirrored = fit.mirrored
+        self._paces = list(FIRST_PACES if before is None else before._paces)
+        self._matrix, self._parts = np.empty((0, 0)), np.zeros(len(FIRST_PACES))
+        if fit.covariance is None:
+            self._parts[0] = fit.error * energy(fit.response)
+        else:
+            self._matrix = fit.covariance
+        self._trend = np.zeros(size)
         self._last, self._equations = self.response, 0
-        self._directions = self._find_directions()
-
-    @property
-    def error(self) -> float:
-        """The energy of the expected error, over the response's."""
-        return float(self._covariance.trace()) / (energy(self.response) + TINY)
+        self._directions = np.empty((len(FIRST_PACES) - 1, size))
+        kernels.find_directions(self.response.view(float), self._trend, self._directions)
+        self._sum_up()
 
     def variance(self, weights: Complexes) -> float:
         """Of the amplitude that arrives through `weights` (N,)."""
         reading = complex(weights @ self.response)
-        row = (weights.conj() * (reading / abs(reading) if reading else 1)).view(float)
-        return max(float(row @ self._covariance @ row), 0) + self._mismatch_mw / 2
+        row = (weights.conj() * (reading / abs(reading) if reading else 1)).view(float)[None]
+        return max(float(np.vdot(self.times_covariance(row), row)), 0) + self._mismatch_mw / 2
 
-    def doubts(self, draws: Floats) -> Complexes:
-        """Random errors (P, N) from normal `draws` (P, 2N), leaning to the least known ones."""
-        return np.asarray((draws @ self._covariance).view(complex))
+    def times_covariance(self, rows: Floats) -> Floats:
+        """`rows` (M, 2N) times the covariance."""
+        product = np.empty(rows.shape)
+        kernels.multiply(rows, self._matrix, self._parts, self._directions, product)
+        return product
 
     def update(self, readings: Readings) -> None:
-        """Take in readings. If they are a surprise, first admit to knowing that much less."""
         if self._mirrored:
             readings = readings.mirrored()
-        blur = self._noise + self._mismatch_mw
-        unknown = float(self._covariance.trace()) / len(self.response)
-        rows, residuals, freedom = readings.equations(self.response, blur + unknown)
-        if readings.groups is None:
-            blur += unknown * NONLINEAR
-        cross = rows @ self._covariance
-        spread = cross @ rows.T
-        spread.flat[:: len(rows) + 1] += blur / 2
-        inverse = np.linalg.inv(spread)
-        scores = inverse @ residuals
-        self._learn(rows, inverse, scores, freedom)
-        if residuals @ scores > freedom + 5 * np.sqrt(2 * freedom) + 8:
-            self._admit_jump(rows, residuals, spread, freedom)
-            cross = rows @ self._covariance
-            spread = cross @ rows.T
-            spread.flat[:: len(rows) + 1] += blur / 2
-            inverse = np.linalg.inv(spread)
-            scores = inverse @ residuals
-        self.response = self.response + (scores @ cross).view(complex)
-        self._covariance -= cross.T @ (inverse @ cross)
-        self._equations += freedom
+        if len(readings) <= BATCH:
+            return self._update(readings)
+        for batch in np.array_split(np.arange(len(readings)), math.ceil(len(readings) / BATCH)):
+            self._update(readings[batch])
+        return None
 
     def advance(self) -> None:
         """Look one cycle ahead, to when the next decision is in force."""
         # The trend is averaged over about as many cycles as it takes to see the whole response.
-        share = min(TREND * self._equations / len(self._covariance), 0.5)
-        self._trend += share * (self.response - self._last - self._trend)
+        share = min(self._equations / len(self._trend), 0.5)
+        self._trend += share * ((self.response - self._last).view(float) - self._trend)
         self._last, self._equations = self.response, 0
-        size = energy(self.response)
-        moved = self.response + MOMENTUM * self._trend
-        self.response = moved * np.sqrt(size / (energy(moved) + TINY))
-        self._directions = self._find_directions()
+        moved = self.response + MOMENTUM * self._trend.view(complex)
+        self.response = moved * math.sqrt(self._energy / (energy(moved) + TINY))
+        kernels.find_directions(self.response.view(float), self._trend, self._directions)
         # The common phase is neither known nor needed; left alone, its variance would only grow.
         gauge = (1j * self._directions[0].view(complex)).view(float)
-        pull = self._covariance @ gauge
-        pull -= gauge * (gauge @ pull / 2)
-        self._covariance -= np.array([gauge, pull]).T @ np.array([pull, gauge])
-        self._widen(self._paces)
-        self._covariance = (self._covariance + self._covariance.T) / 2
+        kernels.project_out(self._matrix, gauge, np.zeros(len(gauge)))
+        self._parts += [pace * self._energy for pace in self._paces]
+        self._sum_up()
 
-    @property
-    def _mismatch_mw(self) -> float:
-        return self.mismatch * energy(self.response) / len(self.response) + TINY
+    def _sum_up(self) -> None:
+        """`error` is the energy of the expected error, over the response's."""
+        self._energy = energy(self.response) + TINY
+        self._mismatch_mw = self.mismatch * self._energy / len(self.response)
+        self.error = (float(self._matrix.trace()) + sum(self._parts.tolist())) / self._energy
 
-    def _find_directions(self) -> Floats:
-        """Unit rows (4, 2N) for the parts of a change that have a direction."""
-        rows = np.array(
-            [self.response, self._ramp * self.response, self._trend, 1j * self._trend]
-        ).view(float)
-        return np.asarray(rows / (np.sqrt((rows * rows).sum(axis=1, keepdims=True)) + TINY))
+    def _update(self, readings: Readings) -> None:
+        """If the readings are a surprise, first admit to knowing that much less."""
+        blur = self._noise + self._mismatch_mw
+        unknown = self.error * self._energy / len(self.response)
+        rows, residuals, freedom = readings.equations(self.response, blur + unknown)
+        if readings.groups is None:
+            blur += CURVATURE * unknown
+        misfit, cross, scores, found, due = self._weigh(rows, residuals, blur)
+        self._learn(found, due, freedom)
+        if misfit > freedom + 5 * math.sqrt(2 * freedom) + 8:
+            before = self._parts
+            for size in JUMP_SIZES:
+                self._parts = before + size * self._energy * JUMP
+                misfit, cross, scores, found, due = self._weigh(rows, residuals, blur)
+                if misfit < freedom:
+                    break
+        self.response = self.response + (scores @ cross).view(complex)
+        kernels.absorb(cross, self._matrix, self._parts, self._directions, due)
+        self._equations += freedom
+        self._sum_up()
 
-    def _widen(self, paces: Floats) -> None:
-        variances = paces * energy(self.response)
-        self._covariance += (self._directions.T * variances[1:]) @ self._directions
-        size = len(self._covariance)
-        self._covariance.flat[:: size + 1] += variances[0] / size
+    def _weigh(
+        self, rows: Floats, residuals: Floats, blur: float
+    ) -> tuple[float, Floats, Floats, Floats, Floats]:
+        """The results of `kernels.whiten` and `kernels.weigh_parts`."""
+        white, cross, scores = rows.copy(), self.times_covariance(rows), residuals.copy()
+        misfit = kernels.whiten(rows, white, cross, scores, blur / 2)
+        found, due = np.zeros(len(self._parts)), np.zeros(len(self._parts))
+        kernels.weigh_parts(white, scores, self._directions, found, due)
+        return misfit, cross, scores, found, due
 
-    def _learn(self, rows: Floats, inverse: Floats, scores: Floats, freedom: int) -> None:
+    def _learn(self, found: Floats, due: Floats, freedom: int) -> None:
         """Move each pace the way that makes these readings likelier."""
-        effects = rows @ self._directions.T
-        found = np.append(energy(scores @ rows), (scores @ effects) ** 2)
-        due = np.append(
-            np.vdot(inverse, rows @ rows.T), ((inverse @ effects) * effects).sum(axis=0)
-        )
-        rates = np.full(len(due), LEARNING)
-        rates[0] = min(ISO_LEARNING * freedom, 0.3)
-        steps = np.minimum(1 + rates * (found / (due + TINY) - 1), 2)
-        self._paces = np.clip(self._paces * steps, LEAST_PACES, 1)
-
-    def _admit_jump(self, rows: Floats, residuals: Floats, spread: Floats, freedom: int) -> None:
-        """Widen the covariance until the readings are ordinary."""
-        effects = rows @ self._directions.T
-        shape = (effects * JUMP[1:]) @ effects.T + rows @ rows.T * (JUMP[0] / rows.shape[1])
-        shape *= energy(self.response)
-        for size in np.geomspace(1e-4, 10, 11):
-            if residuals @ np.linalg.solve(spread + size * shape, residuals) < freedom:
-                break
-        self._widen(size * JUMP)
-
-
-NONLINEAR = 0.1
+        for part, (seen, expected) in enumerate(zip(found.tolist(), due.tolist(), strict=True)):
+            rate = LEARNING if part else min(EVEN_LEARNING * freedom, 0.3)
+            step = min(1 + rate * (seen / (expected + TINY) - 1), 2)
+            self._paces[part] = min(max(self._paces[part] * step, LEAST_PACES[part]), 1)

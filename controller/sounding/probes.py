@@ -1,79 +1,73 @@
-"""Choosing probes, and reading them within the bench's limit."""
+"""Choosing probes."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from ...drivers.bench import Measurement
-from ...model.arrays import Complexes, Ints
-from ...model.states import nearest_codes, weights_of
+from ...model.arrays import Complexes, Floats, Ints
+from ...model.states import nearest_codes
+from .acquisition import MOST_DENSE
 from .filter import Filter
-from .readings import TINY, Readings
+from .kernels import TINY
+from .readings import energy
 
 PHASES = 64
 REFERENCE = 0.3  # the known beam's amplitude in a probe, over the doubt's
-LARGEST_READING = 1e40  # beyond any configured power: a fault, and its square would soon overflow
 
 
 class Prober:
     """Makes (P, N) codes for an (N, Q) table."""
 
     def __init__(self, states: Complexes, rng: np.random.Generator) -> None:
-        self._rng, self._elements = rng, len(states)
+        self._rng, self._elements = rng, np.arange(len(states))
         # Less its mean, a table that covers only part of a turn still varies as much as it can.
         varying = states - states.mean(axis=1, keepdims=True)
         turns = np.exp(2j * np.pi * (np.arange(PHASES) + 0.5) / PHASES - 1j * np.pi)
-        self._codes = np.array(
-            [nearest_codes(varying, np.full(len(states), turn)) for turn in turns]
-        )
+        codes = [nearest_codes(varying, np.full(len(states), turn)) for turn in turns]
+        self._codes = np.array(codes, dtype=np.int16)
+        self._offsets, self._waves_left = np.zeros(len(states)), 0
 
     def random(self, count: int) -> Ints:
-        return self._at(self._rng.integers(PHASES, size=(count, self._elements)))
+        shape = count, len(self._elements)
+        return self._at(self._rng.integers(PHASES, size=shape, dtype=np.uint8))
 
-    def aimed(self, count: int, filters: Sequence[Filter]) -> Ints:
+    def tracking(self, count: int, filters: Sequence[Filter]) -> Ints:
+        """The probes that tell these filters the most."""
+        if not filters:
+            return self.random(count)
+        if len(self._elements) > MOST_DENSE:
+            return self._orthogonal(count)
+        return self._aimed(count, filters)
+
+    def _aimed(self, count: int, filters: Sequence[Filter]) -> Ints:
         """Probes along what each filter knows least, with a share of the beam that it does know.
 
         That share is the reference which makes an amplitude or an unlocked phase tell the sign.
         """
-        wanted = np.zeros((count, self._elements), dtype=complex)
-        for one in filters:
-            doubts = one.doubts(self._rng.standard_normal((count, 2 * self._elements)))
-            turns = np.exp(2j * np.pi * self._rng.random((count, 1)))
-            wanted += doubts / (np.linalg.norm(doubts) / np.sqrt(count) + TINY)
-            wanted += turns * one.response * (REFERENCE / (np.linalg.norm(one.response) + TINY))
-        places = (np.pi - np.angle(wanted)) * (PHASES / (2 * np.pi))
-        return self._at(places.astype(np.int64) % PHASES)
+        draws = self._rng.standard_normal((len(filters), count, 2 * len(self._elements)))
+        turns = np.exp(2j * np.pi * self._rng.random((len(filters), count, 1)))
+        wanted = np.zeros((count, len(self._elements)), dtype=complex)
+        for one, draw, turn in zip(filters, draws, turns, strict=True):
+            doubts = one.times_covariance(draw).view(complex)
+            wanted += doubts * math.sqrt(count / (energy(doubts) + TINY))
+            wanted += turn * (one.response * (REFERENCE / math.sqrt(energy(one.response) + TINY)))
+        return self._nearest(0.5 - np.arctan2(wanted.imag, wanted.real) / (2 * np.pi))
 
-    def _at(self, phases: Ints) -> Ints:
-        return np.asarray(self._codes[phases, np.arange(self._elements)])
+    def _orthogonal(self, count: int) -> Ints:
+        """Without a covariance to aim by: every spatial frequency in turn, so none goes unseen.
 
+        Each round has new random offsets, which spread a path evenly over its probes.
+        """
+        size = len(self._elements)
+        if self._waves_left <= 0:
+            self._offsets, self._waves_left = self._rng.random(size), size
+        self._waves_left -= count
+        waves = np.arange(self._waves_left, self._waves_left + count) / size
+        return self._nearest(waves[:, None] * self._elements + self._offsets)
 
-def portions(codes: Ints, max_probes: int) -> list[Ints]:
-    """`codes` (P, N) in as few measures as the bench allows, of equal size."""
-    count = -(-len(codes) // max_probes)
-    return [codes] if count == 1 else np.array_split(codes, count)
+    def _nearest(self, turns: Floats) -> Ints:
+        return self._at((turns * PHASES).astype(np.int64) % PHASES)
 
-
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """Every user's readings `values` (P, K) of `weights` (P, N); see `Readings` for `groups`."""
-
-    weights: Complexes
-    values: Complexes
-    groups: Ints | None
-
-    @classmethod
-    def of(cls, states: Complexes, codes: Ints, measurements: Sequence[Measurement]) -> Self:
-        """Powers become amplitudes, and whatever is no reading becomes NaN."""
-        raw = np.concatenate([measurement.readings for measurement in measurements])
-        values = raw if np.iscomplexobj(raw) else np.sqrt(np.maximum(raw, 0))
-        values = np.where(np.abs(raw) < LARGEST_READING, values, np.nan).astype(complex)
-        sizes = [len(measurement.readings) for measurement in measurements]
-        coherent = np.iscomplexobj(raw) and max(sizes) > 1
-        groups = np.repeat(np.arange(len(sizes)), sizes) if coherent else None
-        return cls(weights_of(states, codes), values, groups)
-
-    def readings(self, user: int) -> Readings:
-        return Readings.usable(self.weights, self.values[:, user], self.groups)
+    def _at(self, phases: np.typing.NDArray[np.integer]) -> Ints:
+        return np.asarray(self._codes[phases, self._elements])

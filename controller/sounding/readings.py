@@ -6,13 +6,12 @@ viewed the same way is the row that takes Re(vᴴ response).
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.arrays import Complexes, Floats, Ints
-
-TINY = 1e-150  # keeps a division by an exact zero finite, at any real magnitude
+from .kernels import linearise_amplitudes, linearise_groups
 
 
 class Equations(NamedTuple):
@@ -34,38 +33,48 @@ class Readings:
     values: Complexes
     groups: Ints | None
 
-    @classmethod
-    def usable(cls, weights: Complexes, values: Complexes, groups: Ints | None) -> Self:
-        """The readings that were not lost."""
-        kept = np.isfinite(values)
-        if kept.all():
-            return cls(weights, values, groups)
-        return cls(weights[kept], values[kept], None if groups is None else groups[kept])
-
     def __len__(self) -> int:
         return len(self.values)
+
+    def __getitem__(self, kept: slice | Ints) -> "Readings":
+        groups = None if self.groups is None else self.groups[kept]
+        return Readings(self.weights[kept], self.values[kept], groups)
 
     @property
     def level(self) -> float:
         """The mean power."""
         return energy(self.values) / max(len(self), 1)
 
+    @property
+    def freedom(self) -> int:
+        """How many real equations they hold, once each unknown phase has taken one."""
+        if self.groups is None:
+            return len(self)
+        return 2 * len(self) - len(np.unique(self.groups))
+
     def mirrored(self) -> "Readings":
         """As they would be if the array's phases ran the other way round."""
         return Readings(self.weights, self.values.conj(), self.groups)
 
+    def forward(self, response: Complexes) -> Complexes:
+        """What `response` (N,) would read, (P,). Single-precision weights are not copied."""
+        return (self.weights @ response.astype(self.weights.dtype)).astype(complex, copy=False)
+
+    def backward(self, values: Complexes) -> Complexes:
+        """The adjoint of `forward`."""
+        return (values.conj().astype(self.weights.dtype) @ self.weights).conj().astype(complex)
+
     def shared(self, terms: Complexes) -> Complexes:
-        """For each reading, the sum of `terms` (P, ...) over those that share its phase."""
+        """For each reading, the sum of `terms` (P,) over those that share its phase."""
         if self.groups is None:
             return terms
-        if self.groups[0] == self.groups[-1]:
-            return np.asarray(terms.sum(axis=0, keepdims=True))
-        _, starts, places = np.unique(self.groups, return_index=True, return_inverse=True)
-        return np.asarray(np.add.reduceat(terms, starts)[places])
+        sums = np.bincount(self.groups, terms.real) + 1j * np.bincount(self.groups, terms.imag)
+        return np.asarray(sums[self.groups])
 
     def aligned(self, predicted: Complexes) -> Complexes:
         """The values, each group turned to the phase that best fits `predicted` (P,)."""
-        return np.asarray(self.values * unit(self.shared(predicted * self.values.conj())))
+        turns = np.angle(self.shared(predicted * self.values.conj()))
+        return np.asarray(self.values * np.exp(1j * turns))
 
     def equations(self, response: Complexes, blur: float) -> Equations:
         """Linearised at `response`, with the unknown phases taken out.
@@ -73,27 +82,16 @@ class Readings:
         `blur` is the power by which a reading is expected to miss its prediction. It lifts the
         mean of an amplitude, and makes one that is predicted near zero say little.
         """
-        predicted, conjugates = self.weights @ response, self.weights.conj()
+        weights = self.weights.astype(complex, copy=False)
+        count = len(weights) if self.groups is None else 2 * len(weights)
+        rows, residuals = np.empty((count, len(response)), complex), np.empty(count)
+        known = weights, weights @ response, self.values
         if self.groups is None:
-            means = np.sqrt(np.abs(predicted) ** 2 + blur / 2) + TINY
-            rows = conjugates * (predicted / means)[:, None]
-            return Equations(rows.view(float), np.abs(self.values) - means, len(self))
-        sizes = np.sqrt(self.shared(predicted * predicted.conj()).real) + TINY
-        turning = (1j * predicted / sizes)[:, None]
-        along = self.shared(turning * conjugates)
-        rows = np.concatenate(
-            [conjugates - turning.real * along, 1j * conjugates - turning.imag * along]
-        )
-        misses = self.aligned(predicted) - predicted
-        phases = 1 + int(np.count_nonzero(self.groups[1:] != self.groups[:-1]))
-        residuals = np.concatenate([misses.real, misses.imag])
-        return Equations(rows.view(float), residuals, len(residuals) - phases)
+            linearise_amplitudes(*known, blur, rows, residuals)
+        else:
+            count -= linearise_groups(*known, self.groups, rows, residuals)
+        return Equations(rows.view(float), residuals, count)
 
 
 def energy(vector: Complexes) -> float:
     return float(np.vdot(vector, vector).real)
-
-
-def unit(values: Complexes) -> Complexes:
-    """The phases alone; zero has phase 0."""
-    return np.asarray(np.exp(1j * np.arctan2(values.imag, values.real)))

@@ -1,66 +1,79 @@
 """A survey: enough random probes to place every user from nothing."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...drivers.bench import Measurement
 from ...model.arrays import Complexes, Ints
+from ...model.states import weights_of
 from ..knowledge import Measure
-from .acquisition import Fit, acquire, refit
+from .acquisition import MOST_DENSE, Fit, refit
 from .bits import refined_table
-from .probes import Sweep, portions
-
-REPEATS = 24  # probes read twice, where the bench does not state its noise
-
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """Each user's fit, if it has one, and its mean power in mW; the table that the fits rest on."""
-
-    fits: list[Fit | None]
-    levels: list[float]
-    noise: float
-    states: Complexes
+from .probes import Prober
+from .receiver import CHECK_PLACES, Receiver, Sweep
 
 
 class Survey:
     """It keeps what it has read, so it carries on after a measure that failed."""
 
-    def __init__(self, codes: Ints, max_probes: int, stated_noise: float | None) -> None:
-        self._codes = np.concatenate([codes[:REPEATS], codes]) if stated_noise is None else codes
-        self._portions = portions(self._codes, max_probes)
-        self._stated_noise = stated_noise
+    def __init__(self, receiver: Receiver, prober: Prober, equations: int, check: bool) -> None:
+        """With `check`, the receiver's noise and lag are found first."""
+        self._receiver, self._prober, self._equations = receiver, prober, equations
+        self._checking = check
         self._measurements: list[Measurement] = []
+        if check:
+            receiver.lag = 0
+            self.codes = prober.random(CHECK_PLACES[-1] + 1)[CHECK_PLACES]
+        else:
+            self.codes = self._random_codes()
 
-    def read(self, measure: Measure) -> None:
-        for portion in self._portions[len(self._measurements) :]:
-            self._measurements.append(measure(portion))
+    def read(self, measure: Measure) -> Sweep:
+        """The readings of `codes` (P, N)."""
+        for portion in self._receiver.portions(self.codes)[len(self._measurements) :]:
+            self._measurements.append(self._receiver.read(measure, portion))
+        sweep = Sweep.of(self._measurements)
+        if not self._checking:
+            return sweep
+        self._receiver.check(sweep)
+        self._checking, self._measurements, self.codes = False, [], self._random_codes()
+        return self.read(measure)
 
-    def findings(self, states: Complexes, learn_bits: bool, rng: np.random.Generator) -> Findings:
-        sweep = Sweep.of(states, self._codes, self._measurements)
-        noise = _repeat_noise(sweep.values) if self._stated_noise is None else self._stated_noise
-        everyone = [sweep.readings(user) for user in range(sweep.values.shape[1])]
-        fits = [acquire(readings, noise, rng) for readings in everyone]
-        findings = Findings(fits, [readings.level for readings in everyone], noise, states)
-        heard = [
-            (self._codes[np.isfinite(values)], readings, fit)
-            for values, readings, fit in zip(sweep.values.T, everyone, fits, strict=True)
-            if fit is not None
-        ]
-        if not (learn_bits and heard and (refined := refined_table(states, heard))):
-            return findings
-        states, optimism = refined
-        sweep = Sweep.of(states, self._codes, self._measurements)
-        fits = [
-            None if fit is None else refit(sweep.readings(user), fit, optimism)
-            for user, fit in enumerate(fits)
-        ]
-        return replace(findings, fits=fits, states=states)
+    def _random_codes(self) -> Ints:
+        return self._prober.random(self._receiver.probes_for(self._equations))
 
 
-def _repeat_noise(values: Complexes) -> float:
-    """A reading's noise power. `values` (P, K) begin with the repeated probes."""
-    gaps = np.abs(values[:REPEATS]) - np.abs(values[REPEATS : 2 * REPEATS])
-    variances = [float(np.mean(kept**2)) for gap in gaps.T if len(kept := gap[np.isfinite(gap)])]
-    return float(np.mean(variances)) if variances else 0.0
+def survey_weights(states: Complexes, codes: Ints) -> Complexes:
+    """(P, N) weights. A large array's are in single precision, or they could take gigabytes."""
+    if len(states) <= MOST_DENSE:
+        return weights_of(states, codes)
+    weights = np.empty(codes.shape, np.complex64)
+    for start in range(0, len(codes), 256):
+        weights[start : start + 256] = weights_of(states, codes[start : start + 256])
+    return weights  # type: ignore[return-value]
+
+
+class Findings(NamedTuple):
+    """Each user's fit, if it has one, and the (N, Q) table that the fits rest on."""
+
+    fits: list[Fit | None]
+    states: Complexes
+
+
+def with_bit_errors(states: Complexes, codes: Ints, sweep: Sweep, fits: list[Fit | None]) -> Findings:
+    """The fits again, on a table with each bit's error, if that explains the readings better."""
+    weights = weights_of(states, codes)
+    heard = [
+        (codes[np.isfinite(sweep.values[:, user])], sweep.readings(weights, user), fit)
+        for user, fit in enumerate(fits)
+        if fit is not None
+    ]
+    if not (heard and (refined := refined_table(states, heard))):
+        return Findings(fits, states)
+    states, optimism = refined
+    weights = weights_of(states, codes)
+    fits = [
+        None if fit is None else refit(sweep.readings(weights, user), fit, optimism)
+        for user, fit in enumerate(fits)
+    ]
+    return Findings(fits, states)

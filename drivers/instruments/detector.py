@@ -47,7 +47,7 @@ class Detector:
 
     def read(self, probes: Ints, latch: Callable[[Ints], None]) -> Floats:
         readings_mw = [retried(partial(self._read_one, probe, latch)) for probe in probes]
-        return np.array(readings_mw)[:, None] * from_db(self._settings.offset_db)
+        return np.asarray(np.array(readings_mw)[:, None] * from_db(self._settings.offset_db))
 
     def close(self) -> None:
         self._instrument.close()

@@ -51,14 +51,13 @@ class Sdr:
             def take(probe: Ints) -> tuple[Complexes, int]:
                 latch(probe)
                 first, samples = stream.fresh(self._settings.samples)
-                spoilt = not np.isfinite(samples).all()
-                return np.full(len(samples), np.nan + 0j) if spoilt else samples.astype(
-                    complex
-                ), first
+                if not np.isfinite(samples).all():
+                    return np.full(len(samples), np.nan + 0j), first
+                return samples.astype(complex), first
 
             gain = from_db(self._settings.offset_db)
             if self._settings.readings == "power":
-                return gain * np.array([tones.powers(take(p)[0], self._tones) for p in probes])
+                return np.array([gain * tones.powers(take(p)[0], self._tones) for p in probes])
             readings = np.array([tones.amplitudes(*take(p), self._tones) for p in probes])
             if len(probes) > 1:
                 self._check_coherent(readings[0], *take(probes[0]))
@@ -83,7 +82,7 @@ def _checked_tones(config: Config, settings: SdrSettings) -> Floats:
     where = "receiver", "tones_hz"
     if sorted(settings.tones_hz) != sorted(config.names):
         raise config.error(where, f"must give an offset for each user: {', '.join(config.names)}")
-    found = np.array([settings.tones_hz[name] for name in config.names]) / settings.sample_rate_hz
+    found = np.array([settings.tones_hz[name] / settings.sample_rate_hz for name in config.names])
     if np.abs(found).max() >= 0.5:
         raise config.error(where, "must lie within half of sample_rate_hz either side of 0")
     if tones.gaps(found).min() * settings.samples < tones.MIN_GAP_BINS:

@@ -39,14 +39,19 @@ class Stream:
         self._socket.linger, self._socket.rcvhwm = 0, 0
         if settings.sink == "pub":
             self._socket.subscribe(settings.key)
-        security.connect(self._socket, settings.endpoint, None)
+        try:
+            security.connect(self._socket, settings.endpoint, None)
+        except BaseException:
+            self.close()
+            raise
 
     def fresh(self, count: int) -> tuple[int, NDArray[np.complex64]]:
         """The number of the first of `count` consecutive samples taken from now on, and those."""
         deadline = monotonic() + self._settings.timeout_s + self._settings.settle_s
         self._discard_old(deadline)
         deadline += count / self._settings.sample_rate_hz
-        first, chunks = self._end, []
+        first = self._end
+        chunks: list[NDArray[np.complex64]] = []
         while self._end < first + count:
             expected = self._end
             chunk, _ = self._next(deadline)
@@ -96,6 +101,6 @@ class Stream:
         advice = (
             "check that the flowgraph runs, and the receiver's sink and key"
             if self._tagged is None
-            else "the stream stopped, or does not run at sample_rate_hz, or needs a longer timeout_s"
+            else "the stream stopped, is not at sample_rate_hz, or needs a longer timeout_s"
         )
         raise LinkError(f"no live samples from {self._settings.endpoint} in time; {advice}")

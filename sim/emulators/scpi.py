@@ -128,7 +128,7 @@ class Instruments:
         users = bench.describe().users
         self.generators = [Generator() for _ in users]
         analyser = Analyser(bench, self.generators, self.lock)
-        self._servers = [ScpiServer(device) for device in (analyser, *self.generators)]
+        self._servers = [ScpiServer(analyser), *map(ScpiServer, self.generators)]
         first, *others = (server.resource for server in self._servers)
         outputs = [{"user": u, "resource": r} for u, r in zip(users, others, strict=True)]
         self.sections = {

@@ -1,7 +1,8 @@
 """Running many tasks on a Dask cluster."""
 
 import json
-from collections.abc import Generator, Iterable
+import re
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from itertools import islice
 from threading import Lock
@@ -19,6 +20,8 @@ WORKER_TIMEOUT_S = 600.0  # long enough for a cluster that starts workers when t
 
 _MOST_IN_FLIGHT = 4096
 _POLL_S = 0.05
+_DIED = "the worker process died each time it tried this"
+_ADDRESS = re.compile(r"(\w+://)?[^\s/]+:\d{1,5}")
 # A compiled CVXPY problem is not safe to share, and threads gain nothing under the GIL.
 _ONE_AT_A_TIME = Lock()
 
@@ -31,15 +34,27 @@ def run_on_cluster(
         # As a task's result it outlives the workers that hold it, which scattered data does not.
         # Data goes as JSON text, which Dask does not search for keys of its own.
         common = client.submit(json.loads, json.dumps(shared), pure=False)
-        waiting = iter(tasks)
-        pending: dict[Future[Any], Any] = {}
-        while True:
-            for task in islice(waiting, _MOST_IN_FLIGHT - len(pending)):
-                pending[client.submit(_attempt, work, common, json.dumps(task), pure=False)] = task
-            if not pending:
-                return
-            for future in _finished(client, list(pending), scheduler):
-                yield _outcome(future, pending.pop(future), scheduler)
+
+        def run(some: Iterable[Any], most_in_flight: int) -> Iterator[Outcome]:
+            waiting = iter(some)
+            pending: dict[Future[Any], Any] = {}
+            while True:
+                for task in islice(waiting, most_in_flight - len(pending)):
+                    future = client.submit(_attempt, work, common, json.dumps(task), pure=False)
+                    pending[future] = task
+                if not pending:
+                    return
+                for future in _finished(client, list(pending), scheduler):
+                    yield _outcome(future, pending.pop(future), scheduler)
+
+        suspects = []
+        for outcome in run(tasks, _MOST_IN_FLIGHT):
+            if outcome.error == _DIED:
+                suspects.append(outcome.task)
+            else:
+                yield outcome
+        # Dask blames a worker's death on every task queued there. Alone, only the culprit fails.
+        yield from run(suspects, 1)
 
 
 def _attempt(work: Work, shared: Any, task: str) -> tuple[Any, str | None]:
@@ -53,10 +68,12 @@ def _connect(scheduler: str) -> "Client":
     except ImportError:
         raise missing_extra("A Dask scheduler", "cluster") from None
     try:
+        if not _ADDRESS.fullmatch(scheduler):  # Dask would fill in a host or port of its own
+            raise ValueError("it needs a host and a port")
         return Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except ValueError as error:
         raise InputError(
-            f"the scheduler is {scheduler} ({error}); give an address such as tcp://host:8786"
+            f"the scheduler is {scheduler!r} ({error}); give an address such as tcp://host:8786"
         ) from None
     except OSError:
         raise BeamloopError(
@@ -88,7 +105,7 @@ def _outcome(future: "Future[Any]", task: Any, scheduler: str) -> Outcome:
     except (CancelledError, OSError):
         raise BeamloopError(f"lost the Dask scheduler at {scheduler}; run again") from None
     except KilledWorker:
-        return Outcome(task, None, "the worker process died each time it tried this")
+        return Outcome(task, None, _DIED)
     except Exception as error:  # the cluster could not load the task
         raise BeamloopError(
             f"the cluster cannot run the tasks ({type(error).__name__}: {error}); "

@@ -73,7 +73,7 @@ def _gains(table: Table) -> Iterator[_Claim]:
     yield _Claim(
         "User 2's designed gain equals the ideal",
         f"within {EQUAL:.0%}",
-        f"within {error.max():.4%}",
+        f"within {100 * error.max():.2g}%",
         error.max() <= EQUAL,
     )
     gaps_db = to_db(ideal / designed)
@@ -111,7 +111,7 @@ def _errors(table: Table) -> Iterator[_Claim]:
     yield _Claim(
         "User 2's relative gain error is near zero",
         f"{EQUAL:g} or less",
-        f"at most {second.max():.1e}",
+        f"at most {second.max():.2g}",
         second.max() <= EQUAL,
     )
     yield _Claim(
@@ -152,7 +152,7 @@ def _rates(table: Table) -> Iterator[_Claim]:
     yield _Claim(
         "User 2's rate always equals its minimum",
         f"within {EQUAL:.0%}",
-        f"within {error:.4%}" if error < EQUAL else f"up to {error:.0%} from it",
+        f"within {100 * error:.2g}%",
         error <= EQUAL,
     )
     shares = column(table, "user1_gain_share")

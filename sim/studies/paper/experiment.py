@@ -82,10 +82,10 @@ def share_of(name: str, samples: Floats) -> Row:
 
 
 def _estimate(name: str, samples: Floats, interval: Callable[[Floats], tuple[float, float]]) -> Row:
-    """NaN marks a draw that does not count. A value that too few draws give is None."""
+    """Samples are 0 or more, or NaN if they do not count. Too few of them give None."""
     counted = samples[~np.isnan(samples)]
     values = (counted.mean(), *interval(counted)) if len(counted) else (np.nan,) * 3
     return {
-        name + suffix: None if np.isnan(value) else float(value)
+        name + suffix: None if np.isnan(value) else max(float(value), 0.0)
         for suffix, value in zip(("", "_ci95_low", "_ci95_high"), values, strict=True)
     }

@@ -79,33 +79,40 @@ def _compare(draw: Draw, channels: Complexes, min_rate: float, bits: int | None 
     sampled = draw.index % BOUND_EVERY == 0
     # Minimums that the search met are not impossible, so that share needs no other bounds.
     bound = sum_rate_bound(channels, **request) if sampled or not search.feasible else np.inf
-    sampled_bound = bound if sampled and np.isfinite(bound) else None
+    sampled_bound = bound if sampled and np.isfinite(bound) else np.nan
     return (
         _scores("paper", paper, sampled_bound)
         | _scores("search", search, sampled_bound)
-        | {"bound": sampled_bound, "impossible": bound == -np.inf}
+        | {"bound": sampled_bound, "impossible": bool(bound == -np.inf)}
     )
 
 
-def _scores(method: str, decision: Decision | None, bound: float | None) -> Row:
+def _scores(method: str, decision: Decision | None, bound: float) -> Row:
     """The bound is for decisions that meet every minimum, so only those have a gap to it."""
-    values: tuple[float | None, ...] = (None, None, None)
+    scores = dict.fromkeys(("sum_rate", "missed", "shortfall", "gap_to_bound"), np.nan)
     if decision is not None:
-        gap = bound - decision.sum_rate if bound is not None and decision.feasible else None
-        values = (decision.sum_rate, not decision.feasible, gap)
-    names = (f"{method}_sum_rate", f"{method}_missed", f"{method}_gap")
-    return dict(zip(names, values, strict=True))
+        scores |= {"sum_rate": decision.sum_rate, "missed": not decision.feasible}
+        if decision.feasible:
+            scores["gap_to_bound"] = bound - decision.sum_rate
+        else:
+            scores["shortfall"] = float(decision.shortfalls.max())
+    return {f"{method}_{name}": score for name, score in scores.items()}
 
 
 def _summary(draws: Table) -> Row:
     row: Row = {}
     for method in METHODS:
-        row |= mean_of(f"{method}_sum_rate", column(draws, f"{method}_sum_rate"))
         row |= share_of(f"{method}_share_missed", column(draws, f"{method}_missed"))
-        row |= mean_of(f"{method}_gap_to_bound", column(draws, f"{method}_gap"))
-    row |= share_of("share_impossible", column(draws, "impossible"))
-    row |= mean_of("bound_sum_rate", column(draws, "bound"))
-    return row | {"bounded_draws": sum(draw["bound"] is not None for draw in draws)}
+        for name in (f"{method}_sum_rate", f"{method}_shortfall", f"{method}_gap_to_bound"):
+            row |= mean_of(name, column(draws, name))
+    sampled = [draw for draw in draws if np.isfinite(draw["bound"])]
+    return (
+        row
+        | share_of("share_impossible", column(draws, "impossible"))
+        | mean_of("sampled_bound_sum_rate", column(sampled, "bound"))
+        | mean_of("sampled_search_sum_rate", column(sampled, "search_sum_rate"))
+        | {"sampled_draws": len(sampled)}
+    )
 
 
 def _separation_summary(draws: Table) -> Row:

@@ -43,7 +43,7 @@ def _curve(axes: "Axes", table: Table, x: str, y: str, form: str, **style: Any) 
         low, high = column(table, f"{y}_ci95_low"), column(table, f"{y}_ci95_high")
         axes.fill_between(across, low, high, color=style["color"], alpha=0.15, linewidth=0)
     axes.set_xlabel(_X_LABELS[x])
-    if x in ("elements", "bits", "users"):
+    if x != "separation":
         axes.set_xticks(across)
 
 

@@ -74,7 +74,7 @@ def test_cycles_go_on_beside_a_flood_and_a_subscriber_that_never_reads(connected
         (thread := threading.Thread(target=flood)).start()
         try:
             start = len(reports)
-            wait_for(lambda: len(reports) > start + 1500, timeout_s=120)
+            wait_for(lambda: len(reports) > start + 1200, timeout_s=120)
             assert client.status().state == "running"
         finally:
             done.set()

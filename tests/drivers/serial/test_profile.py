@@ -4,6 +4,7 @@ from beamloop.drivers import open_bench
 from beamloop.drivers.serial.profile import BUILT_IN, load_profile
 from beamloop.model import load_config
 from beamloop.model.errors import InputError
+from beamloop.model.limits import MAX_YAML_BYTES
 from beamloop.sim.emulators.serial_port import VirtualPort
 from tests.drivers.serial.boards import Pcab
 from tests.drivers.serial.support import PATIENT_S, apply, connected
@@ -54,6 +55,7 @@ def test_a_profile_as_typed_on_windows_is_the_clean_one(load, encoding):
         ("prefix: '→'", "line 5: prefix is →; → is not one byte"),
         ("element: '{phase}'", "line 5: element is {phase}; its fields can be {index}, {code}"),
         ("element: '{code}'", "one template for its beams"),
+        ("states: 1025", "line 5: states is 1025; it must be 1024 or less"),
         ("states: 65", "65 states do not fit in 6 bits"),
         ("hello: ID", "hello and error need ok"),
         ("element_map: [1, 2]", "each channel from 0 to 19 once"),
@@ -66,6 +68,11 @@ def test_a_profile_as_typed_on_windows_is_the_clean_one(load, encoding):
 def test_a_mistake_is_refused_with_its_line_and_remedy(load, extra, message):
     with pytest.raises(InputError, match=f"board.yaml, .*{message}"):
         load(CLEAN + extra)
+
+
+def test_a_profile_is_held_to_the_limit_on_file_size(load):
+    with pytest.raises(InputError, match="larger than the limit"):
+        load(CLEAN + "#" * MAX_YAML_BYTES)
 
 
 def test_a_profile_beside_the_configuration_can_adapt_a_built_in_one(tmp_path):

@@ -15,7 +15,7 @@ from tests.support import ROOT, free_port
 
 @pytest.fixture(scope="module")
 def scheduler(tmp_path_factory):
-    """A real scheduler and two workers on loopback, in a folder of their own."""
+    """A real scheduler and three workers on loopback, in a folder of their own."""
     pytest.importorskip("distributed")
     folder, port = tmp_path_factory.mktemp("cluster"), free_port()
     address = f"tcp://127.0.0.1:{port}"
@@ -28,7 +28,8 @@ def scheduler(tmp_path_factory):
     }
     with ExitStack() as stack, pytest.MonkeyPatch.context() as patch:
         patch.setattr(cluster, "CONNECT_TIMEOUT_S", 60)
-        for command in (["distributed.cli.dask_scheduler", "--port", str(port)], worker, worker):
+        # The crashing task ends two of them: one in the crowd, and one when it is tried alone.
+        for command in (["distributed.cli.dask_scheduler", "--port", str(port)], *[worker] * 3):
             process = subprocess.Popen(
                 [sys.executable, "-m", *command, *local], cwd=folder, env=env
             )
@@ -65,6 +66,12 @@ def test_a_silent_address_is_reported(write_sweep, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_TIMEOUT_S", 0.2)
     with pytest.raises(BeamloopError, match="no Dask scheduler answers"):
         run_sweep(write_sweep("array.bits: [2]"), scheduler=f"tcp://127.0.0.1:{free_port()}")
+
+
+def test_an_address_without_a_port_is_refused_before_connecting(write_sweep, monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("distributed"), "Client", None)
+    with pytest.raises(InputError, match="needs a host and a port"):
+        run_sweep(write_sweep("array.bits: [2]"), scheduler="127.0.0.1")
 
 
 def test_without_dask_the_error_says_how_to_install_it(write_sweep, monkeypatch):

@@ -1,0 +1,34 @@
+import json
+
+import numpy as np
+
+from beamloop.calibration import Calibration
+from beamloop.model import ideal_states
+from tests.controller.peer import CHANNELS, running
+from tests.support import beamloop
+
+
+def test_every_verb_reaches_the_daemon(invoke, tmp_path):
+    np.save(tmp_path / "channels.npy", CHANNELS)
+    Calibration(ideal_states(32, 6)).save(tmp_path / "cal.json")
+    with running() as (daemon, client, _):
+        where = ("--endpoint", daemon.control_endpoint)
+        for words, event in [
+            (("set", "--min-rate", "far=2", "--min-rate", "near=1"), "near's minimum to 1"),
+            (("set", "--max-power-dbm", "near=−3"), "near's limit to -3 dBm"),
+            (("channels", "channels.npy"), "supplied channels"),
+            (("calibration", "cal.json"), "cal.json"),
+            (("hold", *range(32)), "hold"),
+            (("steer", "--angle", "-20"), "steer to -20°"),
+            *(((verb,), verb) for verb in ("release", "pause", "safe", "resume")),
+        ]:
+            cycle = json.loads(invoke("ctl", *words, *where, "--json").stdout)["cycle"]
+            latest = client.status().events[-1]
+            assert event in latest.text and latest.cycle == cycle
+        watched = invoke("ctl", "watch", "--cycles", 3, *where).stdout.splitlines()
+        assert len(watched) == 3 and "minimum 2" in watched[0]
+        assert json.loads(invoke("ctl", "status", *where, "--json").stdout)["min_rates"] == [1, 2]
+        assert "RUNNING" in invoke("ctl", "status", *where).stdout
+        assert invoke("ctl", "set", "--min-rate", "3", *where).exit_code == 2
+        refused = beamloop("ctl", "set", "--max-power-dbm", "far=30", *where)
+        assert refused.returncode == 2 and "20 dBm at most" in refused.stderr

@@ -1,0 +1,71 @@
+import json
+import re
+
+import pytest
+
+from beamloop.model import InputError, load_config
+from tests.controller.peer import true_rates
+from tests.support import config_data, write_config
+
+
+def asking(tmp_path, far, **changes):
+    users = config_data()["users"]
+    users[1] |= {"min_rate": far}
+    return write_config(tmp_path / "bench.yaml", users=users, **changes)
+
+
+def test_the_json_gives_the_rates_of_its_own_codes(invoke, tmp_path):
+    result = invoke("solve", asking(tmp_path, 3), "--json", "--plot", "beam.svg")
+    solution = json.loads(result.stdout)
+    truth = true_rates(solution["codes"], solution["powers_dbm"], solution["order"])
+    assert solution["rates"] == pytest.approx(truth) and min(truth) >= 3
+    assert result.exit_code == 0 and solution["feasible"] and solution["min_rates"] == [3, 3]
+    assert 0 <= solution["sum_rate_bound"] - solution["sum_rate"] < 0.02
+    assert "User far: 3.00 bit/s/Hz" in (tmp_path / "beam.svg").read_text("utf-8")
+
+
+def test_the_table_gives_the_proven_gap(invoke, tmp_path):
+    text = invoke("solve", asking(tmp_path, 3)).stdout
+    assert re.search(r"far +3.000 +3.00\d +20.00 +2 +met", text) and "Proven gap 0.00" in text
+
+
+def test_an_impossible_request_exits_with_3_and_says_who_falls_short(invoke, tmp_path):
+    result = invoke("solve", asking(tmp_path, 9))
+    assert result.exit_code == 3 and "Proven impossible" in result.stdout
+    assert re.search(r"far .* short by \d", result.stdout)
+
+
+def test_a_miss_that_is_not_proven_is_told_apart(invoke, tmp_path):
+    array = {"elements": 32, "bits": 2}
+    results = [
+        invoke("solve", asking(tmp_path, rate, array=array, loop={"method": "paper"}))
+        for rate in (2, 3, 4)
+    ]
+    missed = [result.stdout for result in results if result.exit_code == 3]
+    assert missed and all("None found" in text for text in missed)
+
+
+def test_fixed_powers_leave_every_user_at_its_limit(invoke, tmp_path):
+    users = config_data()["users"]
+    users[1] |= {"paths": [{"gain": 0.6, "omega": -0.69}]}
+    config = write_config(tmp_path / "close.yaml", users=users)
+    assert min(json.loads(invoke("solve", config, "--json").stdout)["powers_dbm"]) < 19
+    fixed = invoke("solve", config, "--json", "--fixed-powers")
+    assert json.loads(fixed.stdout)["powers_dbm"] == [20, 20]
+
+
+def test_a_margin_lowers_the_rates_and_the_bound(invoke, tmp_path):
+    config = asking(tmp_path, 3, loop={"margin_db": 1})
+    solution = json.loads(invoke("solve", config, "--json").stdout)
+    far = true_rates(solution["codes"], solution["powers_dbm"], solution["order"])[1]
+    assert 2**far - 1 == pytest.approx(7 * 10**0.1, rel=0.03)
+    assert solution["sum_rate"] < solution["sum_rate_bound"] < 11.2
+
+
+@pytest.mark.parametrize("driver", ["sim", "serial", "zmq"])
+def test_a_starting_configuration_solves_and_is_never_overwritten(invoke, driver):
+    invoke("init", "--driver", driver)
+    assert load_config("bench.yaml").driver.type == driver
+    assert invoke("solve", "bench.yaml").exit_code == 0
+    with pytest.raises(InputError, match="already exists"):
+        invoke("init")

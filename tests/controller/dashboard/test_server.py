@@ -1,0 +1,68 @@
+import json
+from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
+
+import pytest
+
+from beamloop.controller import Daemon
+from beamloop.model import InputError
+from tests.controller.peer import running
+from tests.support import make_config
+
+SAFE = '{"op": "safe"}'
+
+
+@pytest.fixture(scope="module")
+def daemon():
+    with running(dashboard_port=0) as (daemon, _, _):
+        yield daemon
+
+
+def ask(daemon, method, path, body=None, **headers):
+    with closing(HTTPConnection(urlsplit(daemon.dashboard_url).netloc, timeout=30)) as connection:
+        connection.request(method, path, body, headers)
+        reply = connection.getresponse()
+        return reply.status, json.loads(reply.read())
+
+
+def own(daemon):
+    return daemon.dashboard_url.rstrip("/")
+
+
+def test_users_are_marked_at_their_angles_on_the_pattern(daemon):
+    beam = ask(daemon, "GET", "/state")[1]["beam"]
+    angles = [point / 4 - 90 for point in beam["user_points"]]
+    assert angles == pytest.approx([-44.43, 30], abs=0.25)
+    assert max(beam["pattern_db"]) == pytest.approx(beam["pattern_db"][beam["user_points"][0]], 0.1)
+
+
+def test_another_page_can_neither_read_nor_drive_it(daemon):
+    for headers in (
+        {"Origin": "http://other.test"},
+        {"Origin": "null"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Host": "other.test", "Origin": "http://other.test"},
+    ):
+        assert ask(daemon, "POST", "/command", SAFE, **headers)[0] == 403
+        assert ask(daemon, "GET", "/state", **headers)[0] == 403
+    assert ask(daemon, "POST", "/command", SAFE)[0] == 403
+    assert daemon.status().state == "running"
+
+
+def test_it_takes_only_its_own_small_commands(daemon):
+    for body, status in [
+        ('{"op": "stop"}', 400),
+        ('{"op": "set", "max_powers_dbm": {"far": 0}}', 400),
+        ("not JSON", 400),
+        (" " * 20_000, 413),
+    ]:
+        assert ask(daemon, "POST", "/command", body, Origin=own(daemon))[0] == status
+    assert ask(daemon, "GET", "/../server.py")[0] == 404
+    assert daemon.status().events == []
+
+
+def test_a_taken_port_is_named(daemon):
+    port = urlsplit(daemon.dashboard_url).port
+    with pytest.raises(InputError, match=f"cannot listen on port {port}"):
+        Daemon(make_config(), dashboard_port=port)

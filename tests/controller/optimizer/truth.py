@@ -1,0 +1,83 @@
+"""Exhaustive search over every beam and every decoding order. It shares no code with Beamloop."""
+
+import itertools
+
+import numpy as np
+
+
+def rates_of(decision, channels, noise_mw):
+    """The textbook SIC rates of a decision's weights, powers and order."""
+    received = np.abs(np.conj(channels) @ decision.weights) ** 2 * decision.powers_mw
+    rates = np.empty(len(received))
+    for place, user in enumerate(decision.order):
+        later = received[list(decision.order[place + 1 :])].sum()
+        rates[user] = np.log2(1 + received[user] / (later + noise_mw))
+    return rates
+
+
+def all_snrs(channels, states, max_power_mw, noise_mw):
+    """Each user's SNR at full power for all Q^N beams, shape (K, Q^N)."""
+    users, elements = channels.shape
+    signals = np.zeros((users, 1), complex)
+    for column, row in zip(channels.T, states, strict=True):
+        signals = (signals[:, None] + np.outer(column.conj(), row)[..., None]).reshape(users, -1)
+    scale = np.broadcast_to(max_power_mw, users) / noise_mw / elements
+    return (signals.real**2 + signals.imag**2) * scale[:, None]
+
+
+def sum_rates(snrs, min_rates, power_control=True):
+    """The highest sum rate of each beam in `snrs` (K, B); -inf where a minimum is out of reach."""
+    sinrs = 2.0 ** np.broadcast_to(min_rates, len(snrs)) - 1
+    best = np.zeros(snrs.shape[1])
+    for order in itertools.permutations(range(len(snrs))):
+        # The noise plus the users decoded later can be made anything from `low` to `high`.
+        low, high, met = 1.0, np.ones(len(best)), True
+        for user in order:
+            bearable = snrs[user] / sinrs[user] if sinrs[user] else np.inf
+            met = met & (low <= bearable)
+            high = np.minimum(high, bearable) + snrs[user]
+            low = low * (1 + sinrs[user]) if power_control else high
+        best = np.maximum(best, np.where(met, high, 0))
+    with np.errstate(divide="ignore"):
+        return np.log2(best)
+
+
+def best_sum_rate(snrs, min_rates, power_control=True):
+    enough = (snrs.T >= 2.0 ** np.asarray(min_rates) - 1).all(axis=1)
+    return sum_rates(snrs[:, enough], min_rates, power_control).max(initial=-np.inf)
+
+
+def best_level(snrs, slopes, floors=0.0, power_control=True):
+    """The largest t at which some beam gives every user the rate max(floors, t·slopes)."""
+    low, high = 0.0, 64.0
+    if snrs.shape[1] > 4096:  # a sample's answer rules most beams out at once
+        low = best_level(snrs[:, ::61], slopes, floors, power_control)
+        snrs = snrs[:, (snrs.T >= 2 ** (low * slopes) - 1).all(axis=1)]
+    step = 0.01
+    while high - low > 1e-9:
+        level, step = min(low + step, (low + high) / 2), 4 * step
+        met = sum_rates(snrs, np.maximum(floors, level * slopes), power_control) >= 0
+        if met.any():
+            low, snrs = level, snrs[:, met]
+        else:
+            high = level
+    return low
+
+
+def best_free_sum_rate(channels, min_rates, max_power_mw, noise_mw):
+    """The optimum for two users and unquantised phases.
+
+    The best beam is the phase of a mix of the two channels, so ever finer grids of mixes find it.
+    """
+    units = channels / np.linalg.norm(channels, axis=1, keepdims=True)
+    centre, spans, best = np.array([np.pi / 4, 0.0]), np.array([np.pi / 4, np.pi]), -np.inf
+    for points in (65, 17, 17, 17, 17):
+        grid = np.linspace(centre - spans, centre + spans, points).T
+        tilts, turns = (axis.reshape(-1, 1) for axis in np.meshgrid(*grid))
+        mixes = np.cos(tilts) * units[0] + np.sin(tilts) * np.exp(1j * turns) * units[1] + 1e-12
+        gains = np.abs(channels.conj() @ (mixes / np.abs(mixes)).T) ** 2 / channels.shape[1]
+        rates = sum_rates(gains * max_power_mw / noise_mw, min_rates)
+        if rates.max() > best:
+            best, centre = rates.max(), np.append(tilts[rates.argmax()], turns[rates.argmax()])
+        spans *= 4 / (points - 1)
+    return best

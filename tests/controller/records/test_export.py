@@ -1,0 +1,51 @@
+import csv
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from scipy.io import loadmat
+
+from beamloop.controller import Record
+from beamloop.controller.records.export import export_record
+from beamloop.controller.records.picture import draw_record
+from beamloop.model import InputError
+
+
+@pytest.fixture
+def record(recorded):
+    with Record(recorded[0]) as record:
+        yield record
+
+
+def test_the_csv_has_a_row_a_cycle_and_no_formula(record, recorded, tmp_path):
+    export_record(record, tmp_path / "run.csv")
+    with (tmp_path / "run.csv").open(newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    for row, report in zip(rows, recorded[1], strict=True):
+        assert (int(row["cycle"]), float(row["rate_=1+1"])) == (report.cycle, report.rates[0])
+        assert row["measured_rate_=1+1"] == str(report.measured_rates[0]).replace("None", "")
+        assert list(map(int, row["codes"].split())) == report.codes
+        assert not any(cell.startswith(("=", "@")) for cell in (*row, *row.values()))
+
+
+@pytest.mark.parametrize(("suffix", "load"), [("npz", np.load), ("mat", loadmat)])
+def test_arrays_hold_a_row_a_cycle(record, recorded, tmp_path, suffix, load):
+    export_record(record, path := tmp_path / f"run.{suffix}")
+    with path.open("rb") as file:
+        arrays = dict(load(file))
+    for name in ("rates", "measured_rates", "codes", "powers_dbm"):
+        expected = np.array([getattr(report, name) for report in recorded[1]], dtype=float)
+        np.testing.assert_array_equal(arrays[name], expected)
+    assert np.isnan(arrays["measured_rates"]).any()
+
+
+def test_an_unknown_suffix_is_refused(record, tmp_path):
+    with pytest.raises(InputError, match=r"\.csv, \.npz or \.mat"):
+        export_record(record, tmp_path / "run.xlsx")
+
+
+def test_the_picture_draws_each_user_and_keeps_names_as_text(record, tmp_path):
+    draw_record(record, tmp_path / "run.png")
+    pixels = (255 * imread(tmp_path / "run.png")[..., :3]).round().reshape(-1, 3)
+    for colour in ((0x00, 0x72, 0xB2), (0xD5, 0x5E, 0x00)):
+        assert (pixels == colour).all(axis=1).sum() > 500

@@ -1,0 +1,127 @@
+import json
+import resource
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from beamloop.calibration import Calibration
+from beamloop.controller import Daemon, Record, replay
+from beamloop.model import BeamloopError, InputError, ideal_states
+from tests.controller.peer import CHANNELS, Peer, report_of, running
+from tests.support import background, make_config, wait_for, write_config
+
+DECISION = {"cycle", "state", "codes", "powers_dbm", "order", "rates", "measured_rates", "verdicts"}
+
+
+def decisions(reports):
+    return [report.model_dump(include=DECISION) for report in reports]
+
+
+def altered(path, folder, statement):
+    copy = shutil.copy(path, folder / "altered.db")
+    with closing(sqlite3.connect(copy)) as database, database:
+        database.execute(statement)
+    return copy
+
+
+def test_a_record_holds_what_crossed_the_wire(tmp_path):
+    with Peer() as peer, running(tmp_path / "run.db", **peer.settings()) as (_, client, reports):
+        cycle = client.set(min_rates={"far": 2})
+        client.wait(cycle)
+    with Record(tmp_path / "run.db") as record:
+        assert list(record.reports()) == reports
+        assert record.config.driver.type == "zmq" and record.description.max_probes == 64
+        assert [(event.cycle, event.kind) for event in record.events()][0] == (cycle, "command")
+        apply, measure = record.exchanges(cycle)
+    sent = peer.got("apply")[cycle]
+    assert (apply["codes"], apply["read_back"]) == (sent["codes"], sent["codes"])
+    assert apply["powers_dbm"] == sent["powers_dbm"] and len(measure["readings"][0]) == 2
+    assert [path.name for path in tmp_path.iterdir()] == ["run.db"]
+
+
+def test_an_earlier_run_is_never_overwritten(recorded):
+    before = recorded[0].read_bytes()
+    with pytest.raises(InputError, match="never overwrites"):
+        Daemon(make_config(), record=recorded[0])
+    assert recorded[0].read_bytes() == before
+
+
+def test_a_killed_daemon_loses_no_cycle_that_it_reported(tmp_path):
+    config = write_config(tmp_path / "bench.yaml")
+    with background("run", config, "--json", "--record", tmp_path / "run.db") as process:
+        lines = [process.stdout.readline() for _ in range(40)]
+        process.kill()
+        lines += process.stdout.readlines()
+    with Record(tmp_path / "run.db") as record:
+        kept = [report.cycle for report in record.reports()]
+    assert kept == list(range(len(kept))) and len(kept) - len(lines) in (0, 1)
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux to fill the disk")
+def test_a_full_disk_is_reported_and_the_loop_goes_on(tmp_path):
+    config = write_config(tmp_path / "bench.yaml")
+    arguments = ("--json", "--cycles", 400, "--record", tmp_path / "run.db")
+    with background("run", config, *arguments) as process:
+        process.stdout.readline()
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (50_000, 50_000))
+        last = json.loads(process.stdout.readlines()[-1])
+        errors = process.stderr.read()
+        assert process.wait() == 1
+    assert (last["cycle"], last["feasible"]) == (399, True)
+    assert "goes on without a record" in errors and "Traceback" not in errors
+    with Record(tmp_path / "run.db") as record:
+        assert 0 < len(list(record.reports())) < 400
+
+
+def test_replay_reproduces_a_sounded_run(recorded):
+    with Record(recorded[0]) as record:
+        assert decisions(replay(record)) == decisions(recorded[1])
+
+
+def test_replay_follows_commands_and_faults_with_the_files_gone(tmp_path):
+    Calibration(0.9 * ideal_states(32, 6)).save(tmp_path / "cal.json")
+    with Peer() as peer:
+        settings = peer.settings(period_s=0.005, channels="sounded")
+        with running(tmp_path / "run.db", **settings) as (_, client, reports):
+            for op in ("measure", "apply"):
+                peer.faults[op] = {"ok": False, "error": "busy"}
+                wait_for(lambda: reports[-1].state == "degraded")
+                peer.faults.clear()
+                wait_for(lambda: reports[-1].state == "running")
+            for change in (
+                lambda: client.set(min_rates={"far": 4}, max_powers_dbm={"near": 15}),
+                lambda: client.load_calibration(tmp_path / "cal.json"),
+                lambda: client.steer(-44),
+                client.release,
+                lambda: client.supply_channels(CHANNELS),
+            ):
+                report_of(reports, change() + 1)
+    (tmp_path / "cal.json").unlink()
+    with Record(tmp_path / "run.db") as record:
+        assert decisions(replay(record)) == decisions(reports)
+
+
+def test_replay_names_the_cycle_that_differs(recorded, tmp_path):
+    change = "UPDATE run SET config = json_set(config, '$.users[1].min_rate', 4)"
+    with (
+        Record(altered(recorded[0], tmp_path, change)) as record,
+        pytest.raises(BeamloopError, match="at cycle 0 the controller chose other codes"),
+    ):
+        list(replay(record))
+
+
+@pytest.mark.parametrize(
+    ("statement", "cause"),
+    [
+        ("PRAGMA user_version = 2", "version 2"),
+        ("PRAGMA application_id = 0", "not a record"),
+        ("DELETE FROM run", "damaged"),
+        ("UPDATE cycles SET report = '{' WHERE cycle = 3", "damaged"),
+    ],
+)
+def test_a_foreign_newer_or_damaged_file_is_named(recorded, tmp_path, statement, cause):
+    path = altered(recorded[0], tmp_path, statement)
+    with pytest.raises(InputError, match=cause), Record(path) as record:
+        list(record.reports())

@@ -1,0 +1,212 @@
+"""The SCPI receiver and transmitters, through PyVISA to instruments on loopback."""
+
+import socketserver
+import sys
+import threading
+from contextlib import ExitStack, closing, suppress
+
+import numpy as np
+import pytest
+
+from beamloop.drivers import open_bench
+from beamloop.model import BenchError, InputError, LinkError
+from beamloop.sim.emulators.scpi import Generator, ScpiServer
+from tests.drivers.fakes import CODES
+from tests.drivers.instruments.table import PATIENT_S
+from tests.support import config_data, free_port, make_config, wait_for
+
+ONE_USER = config_data()["users"][:1]
+
+
+class Scripted:
+    """Keeps each command in `heard`, and gives each query the next of `replies`."""
+
+    def __init__(self, *replies):
+        self.heard, self._replies = [], list(replies)
+
+    def __call__(self, header, argument):
+        self.heard.append(f"{header} {argument}".strip())
+        if header.endswith("?"):
+            reply = self._replies.pop(0)
+            return reply() if callable(reply) else reply
+        return None
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def at(stack):
+    """The settings that reach a device."""
+
+    def serve(device):
+        server = stack.enter_context(closing(ScpiServer(device)))
+        return {"resource": server.resource, "timeout_s": PATIENT_S}
+
+    return serve
+
+
+def with_receiver(settings):
+    return closing(open_bench(make_config(users=ONE_USER, receiver={"type": "scpi"} | settings)))
+
+
+def with_generators(near, far):
+    generators = [far | {"user": "far"}, near | {"user": "near"}]
+    return closing(open_bench(make_config(transmitters={"generators": generators})))
+
+
+def reading(bench):
+    return bench.measure([CODES]).readings[0, 0]
+
+
+def test_an_analyser_is_set_up_once_and_triggered_for_each_reading(at):
+    analyser = Scripted("-3.0E+01", "+10")
+    with with_receiver(at(analyser)) as bench:
+        assert [reading(bench), reading(bench)] == pytest.approx([0.001, 10])
+    assert analyser.heard == ["INIT:CONT OFF", *["INIT:IMM", "CALC1:MARK1:Y?"] * 2]
+
+
+@pytest.mark.parametrize(
+    ("settings", "reply", "reading_mw"),
+    [
+        ({"unit": "W"}, "2E-6", 0.002),
+        ({"unit": "mw", "offset_db": 20}, "0.5\r", 50),
+        ({"unit": "W"}, "-1E-12", 0),
+        ({}, "9.91E37", np.nan),
+        ({"unit": "W"}, "-9.9E37", np.nan),
+    ],
+)
+def test_a_power_meter_takes_its_own_commands_and_units(at, settings, reply, reading_mw):
+    meter, commands = Scripted(reply), {"setup": ["FREQ 28GHZ"], "trigger": "", "read": "READ?"}
+    with with_receiver(at(meter) | commands | settings) as bench:
+        assert reading(bench) == pytest.approx(reading_mw, nan_ok=True)
+    assert meter.heard == ["FREQ 28GHZ", "READ?"]
+
+
+def test_a_reply_that_is_not_one_number_names_the_setting(at):
+    with with_receiver(at(Scripted("1e9,-30"))) as bench, pytest.raises(BenchError) as caught:
+        reading(bench)
+    assert "receiver.read" in str(caught.value)
+
+
+def test_a_late_reading_is_never_credited_to_a_later_probe(at):
+    release = threading.Event()
+    analyser = Scripted(lambda: release.wait(60) and "30", lambda: release.set() or "0", "10")
+    with with_receiver(at(analyser) | {"timeout_s": 0.7}) as bench:
+        assert [reading(bench), reading(bench)] == pytest.approx([1, 10])
+
+
+def test_a_command_that_the_instrument_rejects_is_an_error_with_its_words(at):
+    with pytest.raises(BenchError, match=r"refused 'INIT:CONT OFF': -113,\"Undefined header\""):
+        with_receiver(at(Generator()))
+
+
+def test_an_absent_instrument_is_found_at_start_up():
+    resource = f"TCPIP::127.0.0.1::{free_port()}::SOCKET"
+    with pytest.raises(LinkError, match=resource):
+        with_receiver({"resource": resource})
+
+
+@pytest.mark.parametrize(
+    ("chunk", "message"), [(b"1", "no line end"), (b"1\n", "does not fit"), (b"", "Timeout")]
+)
+def test_a_trickle_a_stale_reply_and_silence_are_each_an_error(stack, chunk, message):
+    over = threading.Event()
+
+    def babble(connection, *_):
+        with suppress(OSError):
+            while not over.wait(0.01):
+                connection.sendall(chunk)
+
+    server = stack.enter_context(socketserver.TCPServer(("127.0.0.1", 0), babble))
+    thread = threading.Thread(target=server.handle_request)
+    thread.start()
+    stack.callback(thread.join)
+    stack.callback(over.set)
+    resource = f"TCPIP::127.0.0.1::{server.server_address[1]}::SOCKET"
+    with pytest.raises(LinkError, match=f"{message}|Timeout"):
+        with_receiver({"resource": resource, "timeout_s": 0.2})
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"resource": "TCPIP::"}, "not a VISA resource"),
+        ({"read": "READ?\n*RST"}, "one line"),
+        ({"read": "FETCH"}, r"receiver\.read"),
+        ({"trigger": "INIT {os.getcwd()}"}, "only field"),
+        ({"type": "vna"}, "scpi"),
+        ({"triger": ""}, "did you mean trigger"),
+    ],
+)
+def test_bad_settings_are_refused_before_anything_is_sent(at, settings, message):
+    analyser = Scripted()
+    with pytest.raises(InputError, match=message):
+        with_receiver(at(analyser) | settings)
+    assert not analyser.heard
+
+
+def test_without_pyvisa_the_error_says_how_to_install_it(at, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyvisa", None)
+    with pytest.raises(InputError, match=r"pip install .*\[instruments\]"):
+        with_receiver(at(Scripted()))
+
+
+def test_a_generator_gets_its_level_before_it_is_turned_on(at):
+    near, far = Scripted(), Scripted()
+    with with_generators(at(near), at(far)) as bench:
+        bench.apply(CODES, [-3.25, None], [0, 1])
+    assert (near.heard, far.heard) == (["SOUR:POW -3.25 DBM", "OUTP ON"], ["OUTP OFF"])
+
+
+def test_a_level_allows_for_the_amplifier_and_cannot_be_rounded_over_the_limit(at):
+    near, far = Generator(), Generator()
+    coarse = {"gain_db": 12.4, "resolution_db": 1}
+    with with_generators(at(near) | coarse, at(far) | {"gain_db": 30}) as bench:
+        bench.apply(CODES, [20, 20], [0, 1])
+        assert (near.power_dbm, far.power_dbm) == (7, -10)
+
+
+def test_a_level_that_is_rejected_leaves_every_generator_off(at):
+    near, far = Generator(), Generator()
+    with with_generators(at(near), at(far)) as bench:
+        with pytest.raises(BenchError, match="out of range"):
+            bench.apply(CODES, [20, -150], [0, 1])
+        wait_for(lambda: near.power_dbm is None)
+        assert far.power_dbm is None
+
+
+def test_two_users_may_share_an_instrument_but_not_an_output(at):
+    twin = Scripted()
+    shared = at(twin)
+    with pytest.raises(InputError, match="two users one output"):
+        with_generators(shared, shared)
+    second = {"set_power": "SOUR2:POW {dbm}", "turn_on": "OUTP2 ON", "turn_off": "OUTP2 OFF"}
+    with with_generators(shared, shared | second) as bench:
+        bench.apply(CODES, [None, 0], [0, 1])
+        bench.safe()
+    assert twin.heard[:5] == ["OUTP OFF", "SOUR2:POW 0", "OUTP2 ON", "OUTP OFF", "OUTP2 OFF"]
+
+
+def test_every_user_needs_a_generator():
+    with pytest.raises(InputError, match="one entry for each user: near, far"):
+        open_bench(make_config(transmitters={"generators": []}))
+
+
+def test_a_silent_generator_is_named_and_does_not_keep_the_other_on(at, stack):
+    release, far = threading.Event(), Generator()
+
+    def hangs(header, argument):
+        if argument == "OFF":
+            release.wait(60)
+
+    near = at(hangs)
+    stack.callback(release.set)
+    with with_generators(near, at(far)) as bench:
+        bench.apply(CODES, [20, 20], [0, 1])
+        with pytest.raises(LinkError, match=near["resource"]):
+            bench.safe()
+        wait_for(lambda: far.power_dbm is None)

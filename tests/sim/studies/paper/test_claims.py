@@ -1,0 +1,55 @@
+import pytest
+
+from beamloop.sim.studies.paper.claims import judge
+
+
+def verdicts(**tables):
+    return [(row["measured"], row["holds"]) for row in judge(tables)]
+
+
+@pytest.mark.parametrize(
+    ("designed", "verdict"), [(8, ("within 0.97 dB", True)), (20, ("within 3.01 dB", False))]
+)
+def test_a_pattern_is_judged_only_towards_the_users(designed, verdict):
+    rows = [
+        {"omega": -0.7, "ideal_gain": 10, "designed_gain": designed},
+        {"omega": 0, "ideal_gain": 0, "designed_gain": 1},
+        {"omega": 0.5, "ideal_gain": 2, "designed_gain": 2},
+    ]
+    assert verdicts(fig2=rows) == [verdict]
+
+
+def test_a_claim_must_hold_at_every_point():
+    names = ("elements", "user1_error", "user2_error", "sum_error", "lemma1_ratio")
+    rows = [(40, 0.1, 0, 0.09, 0.9), (48, 0.12, 0.02, 0.11, 0.9), (64, 0.1, 0, 0.09, 0.85)]
+    assert verdicts(fig4=[dict(zip(names, row, strict=True)) for row in rows]) == [
+        ("at most 0.02", False),
+        ("0.100 to 0.120", True),
+        ("0.090 to 0.110", False),
+        ("from 0.1 to at most 0.12", False),
+        ("0.85 to 0.90 of N", True),
+    ]
+
+
+def test_without_a_feasible_draw_a_claim_is_untested():
+    names = (
+        "channels",
+        "share_infeasible",
+        "theoretical_sum_rate",
+        "practical_sum_rate",
+        "oma_sum_rate",
+    )
+    rows = [("los", 0.5, 12.5, 12, 10), ("los", 1, None, None, None), ("nlos", 1, None, None, None)]
+    assert verdicts(fig7=[dict(zip(names, row, strict=True)) for row in rows]) == [
+        ("within 0.500", False),
+        ("by 2.00 to 2.00", True),
+        *[("no feasible draw", None)] * 2,
+    ]
+
+
+def test_one_counterexample_refutes_a_theorem():
+    rows = [
+        {"separation": 0.01, "share_only_paper_missed": 0.25, "share_above_lemma1": 0},
+        {"separation": 0.5, "share_only_paper_missed": 0, "share_above_lemma1": 0},
+    ]
+    assert verdicts(separation=rows) == [("25% of draws at ΔΩ = 0.01", False), ("none", True)]
