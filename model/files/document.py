@@ -22,6 +22,7 @@ _ODD_SPACES = str.maketrans("\xa0\u2007\u2009\u202f\u3000", "     ", "\u200b\u20
 _CURLY_QUOTED = re.compile(r"(?<![^\s\[{,])[“„‘]([^“”‘’'\n]*)[”“’](?![^\s\]},:])")
 _QUOTED_OR_TAB = re.compile(r"""(?<![^\s\[{,])("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|\t""")
 _NULLS = ("", "~", "null", "Null", "NULL")
+_TOO_DEEP = f"nested deeper than the limit of {MAX_YAML_DEPTH} levels"
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,8 @@ def _tidy(text: str) -> str:
 def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> InputError:
     if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark is not None:
         line, problem = error.problem_mark.line, error.problem
+        if "nesting depth" in (problem or ""):  # libyaml looks ahead, and has a limit of its own
+            return InputError(f"{path}, line {line + 1}: {_TOO_DEEP}")
         if error.context_mark is not None and "block" not in (error.context or ""):
             line = error.context_mark.line  # where the bracket or quote was opened
     else:
@@ -175,7 +178,7 @@ class _Builder:
         self._values += values
         self._deepest = max(self._deepest, depth)
         if depth > MAX_YAML_DEPTH:
-            raise self._error(event, f"nested deeper than the limit of {MAX_YAML_DEPTH} levels")
+            raise self._error(event, _TOO_DEEP)
         if self._values > MAX_YAML_VALUES:
             limit = f"the limit of {MAX_YAML_VALUES}, aliases expanded"
             raise self._error(event, f"more values than {limit}")

@@ -27,7 +27,7 @@ def true_rates(codes, powers_dbm, order, channels=CHANNELS):
 
 
 class Peer:
-    """`faults[op]` replaces fields of that op's replies. `latch` is what the array does to codes."""
+    """`faults[op]` replaces fields of that op's replies. `latch` is what becomes of codes."""
 
     def __init__(self, **description):
         self.description = {

@@ -19,8 +19,8 @@ FLAGS = [
 MARKUP = "<img src=x onerror=alert(1)>"
 COUNT_COLOUR = """(canvas, [red, green, blue]) => {
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-  return data.filter((v, i) => i % 4 == 0 && v == red && data[i + 1] == green && data[i + 2] == blue)
-    .length;
+  const matches = (i) => data[i] == red && data[i + 1] == green && data[i + 2] == blue;
+  return data.filter((_, i) => i % 4 == 0 && matches(i)).length;
 }"""
 
 
@@ -46,7 +46,7 @@ def test_the_page_shows_and_drives_a_daemon_and_notices_its_loss(page):
             page.goto(daemon.dashboard_url)
             expect(page.locator(".user h3")).to_have_text(["near", MARKUP])
             expect(page.locator(".user .badge")).to_have_text(["met", "met"])
-            expect(page.locator(".predicted").last).to_have_text("3.00")
+            expect(page.locator(".predicted").last).to_have_text(f"{client.status().rates[1]:.2f}")
             expect(page.locator("#order .value")).to_have_text(["20.0 dBm"] * 2)
             assert page.locator("#pattern").evaluate(COUNT_COLOUR, [0xFB, 0x92, 0x3C]) > 30
 

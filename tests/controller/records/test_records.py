@@ -33,7 +33,8 @@ def test_a_record_holds_what_crossed_the_wire(tmp_path):
     with Record(tmp_path / "run.db") as record:
         assert list(record.reports()) == reports
         assert record.config.driver.type == "zmq" and record.description.max_probes == 64
-        assert [(event.cycle, event.kind) for event in record.events()][0] == (cycle, "command")
+        first = record.events()[0]
+        assert (first.cycle, first.kind) == (cycle, "command")
         apply, measure = record.exchanges(cycle)
     sent = peer.got("apply")[cycle]
     assert (apply["codes"], apply["read_back"]) == (sent["codes"], sent["codes"])
