@@ -36,7 +36,8 @@ def paper(
     ] = None,
     realisations: Annotated[int, typer.Option(help="Random draws at each point.")] = 1000,
     solver: Annotated[
-        str, typer.Option(help="For the convex problems: dual (exact and fast) or cvxpy.")
+        str,
+        typer.Option(help="For two users' convex problems: dual (exact and fast) or cvxpy (slow)."),
     ] = "dual",
     seed: Annotated[int, typer.Option(help="The seed of the draws.")] = 0,
     picture_format: Annotated[str, typer.Option("--format", help="png, pdf or svg.")] = "png",

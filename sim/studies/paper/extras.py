@@ -48,8 +48,12 @@ def _separation(draw: Draw, separation: float) -> Table:
     amplitudes = np.array([AMPLITUDES[0], rng.uniform(AMPLITUDES[1], AMPLITUDES[0])])
     channels = _channels(rng, amplitudes, rng.uniform(-1, 1) + np.array([0, separation]))
     row = _compare(draw, channels, _MIN_RATE)
+    met = not row["search_missed"]
     excess = row["search_sum_rate"] - ideal_rates(amplitudes, _MIN_RATE, _POWER_MW).sum()
-    return [row | {"above_lemma1": bool(not row["search_missed"] and excess > RATE_TOLERANCE)}]
+    full_power = solve(channels, **_request(_MIN_RATE), power_control=False)
+    row["above_lemma1"] = bool(met and excess > RATE_TOLERANCE)
+    row["needing_less_power"] = met and not full_power.feasible
+    return [row]
 
 
 def _users(draw: Draw, users: int) -> Table:
@@ -64,16 +68,15 @@ def _channels(rng: np.random.Generator, amplitudes: Floats, omegas: Floats) -> C
     return np.asarray(gains[:, None] * steering(ELEMENTS, omegas))
 
 
+def _request(min_rate: float, bits: int | None = None) -> dict[str, Any]:
+    return {"min_rates": min_rate, "max_power_mw": _POWER_MW, "noise_mw": NOISE_MW, "bits": bits}
+
+
 def _compare(draw: Draw, channels: Complexes, min_rate: float, bits: int | None = None) -> Row:
-    request: dict[str, Any] = {
-        "min_rates": min_rate,
-        "max_power_mw": _POWER_MW,
-        "noise_mw": NOISE_MW,
-        "bits": bits,
-    }
+    request = _request(min_rate, bits)
     search, paper = solve(channels, **request), None
     if PHASES ** (len(channels) - 1) <= MAX_PROBLEMS:
-        # With four users, CVXPY would take half a minute a draw.
+        # CVXPY would take hours over the 400 or 8,000 problems of each draw with more users.
         step = draw.step if len(channels) == 2 else dual_step
         paper = paper_decision(channels, min_rate, _POWER_MW, step, bits)
     sampled = draw.index % BOUND_EVERY == 0
@@ -83,7 +86,7 @@ def _compare(draw: Draw, channels: Complexes, min_rate: float, bits: int | None 
     return (
         _scores("paper", paper, sampled_bound)
         | _scores("search", search, sampled_bound)
-        | {"bound": sampled_bound, "impossible": bool(bound == -np.inf)}
+        | {"impossible": bool(bound == -np.inf)}
     )
 
 
@@ -105,22 +108,24 @@ def _summary(draws: Table) -> Row:
         row |= share_of(f"{method}_share_missed", column(draws, f"{method}_missed"))
         for name in (f"{method}_sum_rate", f"{method}_shortfall", f"{method}_gap_to_bound"):
             row |= mean_of(name, column(draws, name))
-    sampled = [draw for draw in draws if np.isfinite(draw["bound"])]
+    met = column(draws, "search_missed") == 0
+    gaps = column(draws, "search_gap_to_bound")
+    gaps = gaps[~np.isnan(gaps)]
+    # The gap varies far less than the bound itself, so a sample of gaps tells the mean bound best.
+    bound = column(draws, "search_sum_rate")[met].mean() + gaps.mean() if len(gaps) else None
     return (
         row
+        | share_of("share_only_paper_missed", column(draws, "paper_missed") * met)
         | share_of("share_impossible", column(draws, "impossible"))
-        | mean_of("sampled_bound_sum_rate", column(sampled, "bound"))
-        | mean_of("sampled_search_sum_rate", column(sampled, "search_sum_rate"))
-        | {"sampled_draws": len(sampled)}
+        | {"bound_sum_rate": None if bound is None else float(bound), "bound_draws": len(gaps)}
     )
 
 
 def _separation_summary(draws: Table) -> Row:
-    """With the two shares that test Theorem 3 and the paper's bound."""
-    needless = column(draws, "paper_missed") * (1 - column(draws, "search_missed"))
+    """With the two shares that test Lemma 2 and the paper's bound."""
     return (
         _summary(draws)
-        | share_of("share_only_paper_missed", needless)
+        | share_of("share_needing_less_power", column(draws, "needing_less_power"))
         | share_of("share_above_lemma1", column(draws, "above_lemma1"))
     )
 

@@ -25,7 +25,10 @@ _X_LABELS = {
     "users": "Number of users",
 }
 _USERS = tuple(zip(GAINS, ("User 1", "User 2", "Sum"), COLOURS, "os^", strict=False))
-_METHODS = (("paper", "Paper's method", COLOURS[1], "s-"), ("search", "Search", COLOURS[0], "o-"))
+_METHODS = (
+    ("paper", "Paper's method", COLOURS[1], "s-"),
+    ("search", "Beamloop's search", COLOURS[0], "o-"),
+)
 _SINGLE = (6.0, 4.2)
 
 
@@ -118,16 +121,19 @@ def _extra(drawing: "Figure", table: Table, *, x: str) -> None:
         _curve(rates, table, x, f"{method}_sum_rate", form, color=colour, label=label)
         _curve(shares, table, x, f"{method}_share_missed", form, color=colour)
         _curve(gaps, table, x, f"{method}_gap_to_bound", form, color=colour)
-    _curve(shares, table, x, "share_impossible", "--", color="black", label="Proven bound")
-    gaps.axhline(0, linestyle="--", color="black")
+    bound: dict[str, Any] = {"color": "black", "linewidth": 1}
+    _curve(rates, table, x, "bound_sum_rate", "--", label="Proven bound, minimums met", **bound)
+    _curve(shares, table, x, "share_impossible", "--", **bound)
+    gaps.axhline(0, linestyle="--", **bound)
     rates.set_ylabel("Sum rate, minimums met or not (bit/s/Hz)")
     _percent(shares, "Draws that miss a minimum")
     gaps.set_ylabel("Gap to the bound, where met (bit/s/Hz)")
     if x == "separation":
         rates.set_xscale("log")
         rates.xaxis.set_major_formatter("{x:g}")  # the default needs mathtext
-        for axes, label in ((rates, "Beam width 2/N"), (shares, None), (gaps, None)):
-            axes.axvline(2 / ELEMENTS, linestyle=":", color="gray", label=label)
+        for axes in (rates, shares, gaps):
+            beam_width = axes.axvline(2 / ELEMENTS, linestyle=":", color="gray")
+        beam_width.set_label("Beam width 2/N")
     drawing.legend(loc="outside upper center", ncols=4)
 
 

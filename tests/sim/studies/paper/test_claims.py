@@ -16,16 +16,17 @@ def test_a_pattern_is_judged_only_towards_the_users(designed, verdict):
         {"omega": 0, "ideal_gain": 0, "designed_gain": 1},
         {"omega": 0.5, "ideal_gain": 2, "designed_gain": 2},
     ]
-    assert verdicts(fig2=rows) == [verdict]
+    assert verdicts(fig2=rows) == [("at least 2.00 times that", True), verdict]
 
 
 def test_a_claim_must_hold_at_every_point():
     names = ("elements", "user1_error", "user2_error", "sum_error", "lemma1_ratio")
-    rows = [(40, 0.1, 0, 0.09, 0.9), (48, 0.12, 0.02, 0.11, 0.9), (64, 0.1, 0, 0.09, 0.85)]
+    rows = [(40, 0.1, 0, 0.09, 0.9), (56, 0.12, 0.02, 0.11, 0.9), (64, 0.1, 0, 0.09, 0.85)]
     assert verdicts(fig4=[dict(zip(names, row, strict=True)) for row in rows]) == [
         ("at most 0.02", False),
         ("0.100 to 0.120", True),
         ("0.090 to 0.110", False),
+        ("1.2 times, for 1.4 times the antennas", True),
         ("from 0.1 to at most 0.12", False),
         ("0.85 to 0.90 of N", True),
     ]
@@ -48,8 +49,18 @@ def test_without_a_feasible_draw_a_claim_is_untested():
 
 
 def test_one_counterexample_refutes_a_theorem():
+    sound = {"share_needing_less_power": 0, "share_above_lemma1": 0}
     rows = [
-        {"separation": 0.01, "share_only_paper_missed": 0.25, "share_above_lemma1": 0},
-        {"separation": 0.5, "share_only_paper_missed": 0, "share_above_lemma1": 0},
+        sound | {"separation": 0.01, "share_only_paper_missed": 0.001},
+        sound | {"separation": 0.5, "share_only_paper_missed": 0},
     ]
-    assert verdicts(separation=rows) == [("25% of draws at ΔΩ = 0.01", False), ("none", True)]
+    refuted = ("0.1% of draws at ΔΩ = 0.01", False)
+    assert verdicts(separation=rows) == [("none", True), ("none", True), refuted]
+
+
+def test_user_counts_beyond_the_papers_method_do_not_judge_it():
+    rows = [
+        {"users": 4, "share_only_paper_missed": 0},
+        {"users": 5, "share_only_paper_missed": None},
+    ]
+    assert verdicts(users=rows) == [("none", True)]

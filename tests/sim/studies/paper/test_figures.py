@@ -91,8 +91,7 @@ def test_rounding_breaks_the_papers_minimums_and_not_the_searchs():
     row = summary_of(extras.EXPERIMENTS["bits"], 50, bits=3)
     assert 0.35 < row["paper_share_missed"] < 0.8
     assert (row["search_share_missed"], row["search_shortfall"]) == (0, None)
-    gap = row["sampled_bound_sum_rate"] - row["sampled_search_sum_rate"]
-    assert 0 < row["search_gap_to_bound"] == pytest.approx(gap)
+    assert 0 < row["bound_sum_rate"] - row["search_sum_rate"] < 0.05
 
 
 def test_users_in_one_beam_break_full_power_and_lemma_1():
@@ -100,11 +99,12 @@ def test_users_in_one_beam_break_full_power_and_lemma_1():
     # Both have the whole gain, so user 1 misses once 2592 < 7·(1 + 3200·|λ₂|²).
     weaker = np.array([Draw(0, index, dual_step).rng().uniform(0.2, 0.9) for index in range(50)])
     assert row["share_only_paper_missed"] == np.mean(7 * (1 + 3200 * weaker**2) > 2592)
+    assert 0.5 < row["share_needing_less_power"] <= row["share_only_paper_missed"]
     assert row["share_above_lemma1"] == 1
 
 
 def test_impossible_minimums_are_counted_and_too_many_users_leave_the_paper_out(monkeypatch):
     monkeypatch.setattr(extras, "_CROWD_MIN_RATE", 10.0)
     row = summary_of(extras.EXPERIMENTS["users"], 2, users=5)
-    assert (row["share_impossible"], row["search_share_missed"], row["sampled_draws"]) == (1, 1, 0)
+    assert (row["share_impossible"], row["search_share_missed"], row["bound_draws"]) == (1, 1, 0)
     assert (row["paper_sum_rate"], row["paper_share_missed"]) == (None, None)
