@@ -130,7 +130,7 @@ class Search:
             return float(self._kernels.highest_level(signals, floors, slopes, self._power_control))
 
         level = level_of(best.signals)
-        about = max(level, level_of(self._peaks / complex(2 * len(floors)) ** 0.5))
+        about = max(level, level_of(self._peaks.astype(complex) / math.sqrt(2 * len(floors))))
         light, usual = self._efforts.light, self._efforts.usual
         for number, effort in enumerate((light, usual, light, light, light, light)):
             rising = np.where(about * slopes >= floors, slopes, 0.0)

@@ -63,6 +63,6 @@ def _compiled(users: int, elements: int) -> tuple[Any, Any, Any, Any]:
 
     parts = cvxpy.Variable((2, elements))
     rows, bounds = cvxpy.Parameter((users, 2 * elements)), cvxpy.Parameter(users - 1)
-    signals = rows @ cvxpy.vec(parts, order="C")
+    signals = rows @ parts.flatten(order="C")
     constraints = [signals[1:] >= bounds, cvxpy.SOC(cvxpy.Constant(np.ones(elements)), parts)]
     return cvxpy.Problem(cvxpy.Maximize(signals[0]), constraints), parts, rows, bounds

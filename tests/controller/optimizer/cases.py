@@ -95,3 +95,36 @@ def usual_problem(seed, users=2, elements=32):
         "max_power_mw": 10**2.5,
         "noise_mw": 1.0,
     }
+
+
+def separate_problem(seed):
+    """The paper's Fig. 5 at random angles that are more than a beamwidth apart."""
+    rng = np.random.default_rng(seed)
+    first = rng.uniform(-1, 1)
+    channels = paths(32, [0.9, 0.2], [first, first + rng.uniform(2 / 32, 2 - 2 / 32)])
+    return {"channels": channels, "min_rates": 3.0, "max_power_mw": 100.0, "noise_mw": 1.0}
+
+
+def awkward_problem(seed, most_users=8, most_elements=40):
+    """Any size and magnitude, with silent or twin users, dead rows, and tables of no pattern."""
+    rng = np.random.default_rng(seed)
+    users = rng.integers(1, most_users + 1)
+    elements = rng.choice([1, 2, rng.integers(1, most_elements + 1), most_elements])
+    channels = random_channels(rng, users, elements)
+    if rng.random() < 0.2:
+        channels[-1] = channels[0]
+    channels[rng.random(users) < 0.1] = 0
+    channels[:, rng.random(elements) < 0.1] = 0
+    shape = (elements, rng.choice([1, 2, 3, 5, 8]))
+    scattered = rng.normal(size=(*shape, 2)) @ [1, 1j] * (rng.random((elements, 1)) < 0.8)
+    tables = [None, scattered, scattered.real, random_states(rng, rng.choice(TABLES), elements, 2)]
+    magnitude = rng.choice([1, 1e-7, 1e4])
+    return {
+        "channels": magnitude * channels,
+        "states": tables[rng.integers(len(tables))],
+        "min_rates": rng.uniform(0, rng.choice([1, 8, 30]), users)
+        / users
+        * (rng.random(users) < 0.8),
+        "max_power_mw": 10 ** rng.uniform(-1, 4, users),
+        "noise_mw": magnitude**2,
+    }

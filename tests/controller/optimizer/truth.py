@@ -43,7 +43,7 @@ def sum_rates(snrs, min_rates, power_control=True):
 
 
 def best_sum_rate(snrs, min_rates, power_control=True):
-    enough = (snrs.T >= 2.0 ** np.asarray(min_rates) - 1).all(axis=1)
+    enough = (2.0 ** np.asarray(min_rates) - 1 <= snrs.T).all(axis=1)
     return sum_rates(snrs[:, enough], min_rates, power_control).max(initial=-np.inf)
 
 
@@ -52,7 +52,7 @@ def best_level(snrs, slopes, floors=0.0, power_control=True):
     low, high = 0.0, 64.0
     if snrs.shape[1] > 4096:  # a sample's answer rules most beams out at once
         low = best_level(snrs[:, ::61], slopes, floors, power_control)
-        snrs = snrs[:, (snrs.T >= 2 ** (low * slopes) - 1).all(axis=1)]
+        snrs = snrs[:, (2 ** (low * slopes) - 1 <= snrs.T).all(axis=1)]
     step = 0.01
     while high - low > 1e-9:
         level, step = min(low + step, (low + high) / 2), 4 * step
@@ -62,6 +62,16 @@ def best_level(snrs, slopes, floors=0.0, power_control=True):
         else:
             high = level
     return low
+
+
+def gap(decision, snrs, objective="sum-rate", power_control=True):
+    """How far a decision falls short of the best beam in `snrs`; inf if it misses a minimum."""
+    if not decision.feasible:
+        return np.inf
+    if objective == "sum-rate":
+        return best_sum_rate(snrs, decision.min_rates, power_control) - decision.sum_rate
+    best = best_level(snrs, np.ones(len(snrs)), decision.min_rates, power_control)
+    return best - decision.rates.min()
 
 
 def best_free_sum_rate(channels, min_rates, max_power_mw, noise_mw):
