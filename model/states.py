@@ -9,7 +9,11 @@ from .errors import InputError
 
 def ideal_states(elements: int, bits: int) -> Complexes:
     """The (N, 2^bits) table of perfect phase shifters."""
-    count = 2**bits
+    return even_states(elements, 2**bits)
+
+
+def even_states(elements: int, count: int) -> Complexes:
+    """The (N, Q) table of any number of phases, spread evenly over one turn."""
     return np.tile(np.exp(2j * np.pi * np.arange(count) / count), (elements, 1))
 
 

@@ -19,13 +19,14 @@ from tests.support import BEAMLOOP, ROOT, free_port, wait_for
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PROGRAMS = {"beamloop": BEAMLOOP, "python": [sys.executable]}
 BLOCK = re.compile(r"^(<!-- not run: .+? -->\n)?```(\w*)\n((?s:.*?))^```$", re.MULTILINE)
+ADDRESS = re.compile(r"(127\.0\.0\.1::?)(\d+)")  # VISA writes two colons
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
 def with_free_ports(text):
     """Pages run side by side, and beside whatever else the machine serves."""
-    ports = {port: str(free_port()) for port in re.findall(r"127\.0\.0\.1:(\d+)", text)}
-    return re.sub(r"(?<=127\.0\.0\.1:)\d+", lambda port: ports[port[0]], text)
+    ports = {port: str(free_port()) for _, port in ADDRESS.findall(text)}
+    return ADDRESS.sub(lambda address: address[1] + ports[address[2]], text)
 
 
 def run_line(line, folder, running):

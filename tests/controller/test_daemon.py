@@ -28,7 +28,7 @@ def test_an_error_in_the_callers_code_leaves_the_bench_safe():
     assert peer.requests[-1]["op"] == "safe"
 
 
-@pytest.mark.parametrize("other", [{"elements": 16}, {"users": ["far", "near"]}, {"states": 16}])
+@pytest.mark.parametrize("other", [{"elements": 16}, {"users": ["near", "other"]}, {"states": 16}])
 def test_another_bench_is_refused_before_anything_is_applied(other):
     with Peer(**other) as peer, pytest.raises(BenchError, match=next(iter(other))):
         daemon_on(peer)

@@ -71,10 +71,8 @@ def test_a_built_in_board_profile_drives_a_port(beamloop, tmp_path):
     array, users = {"elements": 16, "bits": 8}, [config_data()["users"][0]]
     driver = {"type": "serial", "port": "loop://", "board": "raw-bytes", "boot_s": 0}
     write_config(tmp_path / "board.yaml", array=array, users=users, driver=driver)
-    assert (
-        len(json.loads(run(beamloop, "run", "board.yaml", "--cycles", "1", "--json"))["codes"])
-        == 32
-    )
+    report = json.loads(run(beamloop, "run", "board.yaml", "--cycles", "1", "--json"))
+    assert len(report["codes"]) == 16 and report["verdicts"] == ["unconfirmed"]
 
 
 def test_the_dashboard_serves_its_page_and_all_that_it_loads(beamloop):
