@@ -122,7 +122,7 @@ def _examined(
         faults=faults,
         phase=None if blind or readings.states == 2 else direction(fit.table),
         misplaced=_misplaced(candidates, config, readings, user, working),
-        drift=calibration and _drift(candidates, calibration, config, user),
+        drift=_drift(candidates, calibration, config, user) if calibration else None,
     )
 
 

@@ -119,7 +119,7 @@ def _curvature(
         change = seen.predict(tangent.push(np.ascontiguousarray(direction).view(complex)))
         turns = sums_by(seen.groups, weights * change * predicted.conj()).imag / powers
         change -= _HIDDEN_BY_PHASE * 1j * turns[seen.groups] * predicted
-        return tangent.pull(seen.gather(weights * change)).view(float) / noise
+        return np.asarray(tangent.pull(seen.gather(weights * change)).view(float) / noise)
 
     return product
 
