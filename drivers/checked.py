@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,13 +28,16 @@ class CheckedBench:
 
     A bad argument never reaches the driver. Its results have the right shapes and ranges, and
     whatever it raises becomes a BenchError. `element_map[n]` is the channel wired to element n.
+    Users are matched by name, and are in the configuration's order whatever the driver's is.
     """
 
     def __init__(
         self, driver: Bench, config: Config, element_map: Sequence[int] | None = None
     ) -> None:
         self.driver = driver
-        self._description = guarded(lambda: _matching(driver.describe(), config))
+        described = guarded(lambda: _matching(driver.describe(), config))
+        self._description = replace(described, users=config.names)
+        self._places = [described.users.index(name) for name in config.names]  # in its lists
         self._valid_codes = frozenset(range(self._description.states))
         self._limits_dbm = {user.name: user.max_power_dbm for user in config.users}
         self._users = list(range(len(config.users)))
@@ -56,9 +60,10 @@ class CheckedBench:
             raise BenchError(f"order must list each user from 0 to {len(self._users) - 1} once")
         if hold_s is not None and not 0 < hold_s < math.inf:
             raise BenchError("hold_s must be a finite time above 0")
+        order = [self._places[user] for user in order]
         wired = self._wired(codes)
         sent = wired.tolist()
-        read = guarded(self.driver.apply, wired, powers_dbm, list(map(int, order)), hold_s)
+        read = guarded(self.driver.apply, wired, powers_dbm, order, hold_s)
         if _equal(read, sent):  # the usual case, which needs no second check
             return codes.copy()
         read = self._read_back(read)
@@ -71,7 +76,8 @@ class CheckedBench:
         wired = self._wired(self._checked(probes, ndim=2))
         if len(wired) > bench.max_probes:
             raise BenchError(f"at most {bench.max_probes} probes fit in one measure")
-        return guarded(lambda: _cleaned(self.driver.measure(wired), len(wired), bench))
+        measurement = guarded(lambda: _cleaned(self.driver.measure(wired), len(wired), bench))
+        return replace(measurement, readings=measurement.readings.take(self._places, axis=1))
 
     def ping(self) -> None:
         guarded(self.driver.ping)
@@ -106,13 +112,16 @@ class CheckedBench:
         return wired
 
     def _limited(self, powers_dbm: Sequence[float | None]) -> list[float | None]:
+        """The powers, in the order of the driver's users."""
         if len(powers_dbm) != len(self._users):
             raise BenchError(f"powers_dbm must have {len(self._users)} entries, one a user")
-        limited: list[float | None] = []
-        for power, (name, limit) in zip(powers_dbm, self._limits_dbm.items(), strict=True):
-            if power is not None and not -math.inf < power <= limit + _ROUNDING_DB:
+        limited: list[float | None] = [None] * len(self._users)
+        for user, (name, limit) in enumerate(self._limits_dbm.items()):
+            if (power := powers_dbm[user]) is None:
+                continue
+            if not -math.inf < power <= limit + _ROUNDING_DB:
                 raise BenchError(f"{name} cannot send {power} dBm; its limit is {limit:g} dBm")
-            limited.append(None if power is None else float(power) if power < limit else limit)
+            limited[self._places[user]] = float(power) if power < limit else limit
         return limited
 
     def _read_back(self, codes: Any) -> Ints:
@@ -153,14 +162,12 @@ def _difference(bench: Description, config: Config) -> str | None:
     array = config.array
     if bench.elements != array.elements:
         return f"{bench.elements} elements, and the configuration has {array.elements}"
-    # A measured table need not use every code that its bits can spell. Its own count is compared
-    # with the bench's where it is loaded, which is also before anything is applied.
-    measured = array.calibration is not None and array.bits == (bench.states - 1).bit_length()
-    if array.state_count not in (None, bench.states) and not measured:
+    # A measured table replaces the ideal states. Its own count is compared with the bench's where
+    # it is loaded, which is also before anything is applied.
+    if array.calibration is None and array.state_count != bench.states:
         return f"{bench.states} states, and the configuration has {array.state_count}"
-    if tuple(bench.users) != config.names:
-        order = " in that order" if sorted(bench.users) == sorted(config.names) else ""
-        return f"users {list(bench.users)}{order}, and the configuration has {list(config.names)}"
+    if sorted(bench.users) != sorted(config.names):
+        return f"users {list(bench.users)}, and the configuration has {list(config.names)}"
     return None
 
 

@@ -1,4 +1,4 @@
-"""A bench for protocol 1 that needs only pyzmq. Run it with the endpoint to listen on."""
+"""A bench for protocol 1 that needs only pyzmq. Its argument is the endpoint to listen on."""
 
 import json
 import sys
@@ -16,7 +16,7 @@ def drive(codes, powers_dbm):
 
 
 socket = zmq.Context().socket(zmq.REP)
-socket.bind(sys.argv[1])
+socket.bind(sys.argv[1] if sys.argv[1:] else "tcp://127.0.0.1:5600")
 print("listening at", socket.last_endpoint.decode(), flush=True)
 hold_s = None
 while True:

@@ -42,10 +42,9 @@ class Generators:
     """One output for each user. Outputs of one instrument share its session."""
 
     def __init__(self, config: Config) -> None:
-        settings = config.section("transmitters", TransmitterSettings)
-        self._outputs = _one_each(config, settings.generators)
+        self._outputs = configured_outputs(config)
         self._limits_dbm = [user.max_power_dbm for user in config.users]
-        self._settle_s = settings.settle_s
+        self._settle_s = config.section("transmitters", TransmitterSettings).settle_s
         self._instruments = {}
         for resource in dict.fromkeys(output.resource for output in self._outputs):
             outputs = self._outputs_of(resource)
@@ -96,8 +95,9 @@ def _level(output: GeneratorSettings, power_dbm: float, limit_dbm: float) -> str
     return f"{level_dbm:.9f}".rstrip("0").rstrip(".")
 
 
-def _one_each(config: Config, outputs: tuple[GeneratorSettings, ...]) -> list[GeneratorSettings]:
-    """The outputs in the order of the users."""
+def configured_outputs(config: Config) -> list[GeneratorSettings]:
+    """The generators' outputs, in the order of the users."""
+    outputs = config.section("transmitters", TransmitterSettings).generators
     where = "transmitters", "generators"
     if sorted(output.user for output in outputs) != sorted(config.names):
         raise config.error(where, f"must have one entry for each user: {', '.join(config.names)}")

@@ -3,6 +3,7 @@
 import itertools
 import math
 import secrets
+import struct
 from collections.abc import Mapping
 from pathlib import Path
 from time import monotonic, sleep
@@ -10,7 +11,6 @@ from typing import Any, TypeAlias
 
 import zmq
 from pydantic_core import from_json, to_json
-from zmq.utils.monitor import recv_monitor_message
 
 from ...model.errors import BenchError, InputError, LinkError
 from ...model.limits import MAX_MESSAGE_BYTES
@@ -116,7 +116,8 @@ class Connection:
             while not self._events.poll(self._slice_ms):
                 if monotonic() >= deadline:
                     return False
-            event = recv_monitor_message(self._events)["event"]
+            # pyzmq's own parser keeps an enum member for every retry interval that it sees.
+            (event,) = struct.unpack_from("=H", self._events.recv_multipart()[0])
             connected = bool(event == zmq.EVENT_HANDSHAKE_SUCCEEDED)
         finally:
             if not connected:

@@ -22,7 +22,7 @@ def checked(driver, **array):
         ({"states": 44}, "44 states, and the configuration has 64"),
         ({"users": ("near",)}, r"users \['near'\], and"),
         ({"users": ("near", "other")}, "'other'"),
-        ({"users": ("far", "near")}, "in that order"),
+        ({"users": ("near", "far", "far")}, "'far', 'far'"),
         ({"readings": "phase"}, "not complex, power or none"),
         ({"max_probes": 0}, "max_probes must be 1 or more"),
     ],
@@ -34,10 +34,16 @@ def test_a_different_bench_is_refused_untouched(difference, message):
     assert not driver.calls
 
 
-@pytest.mark.parametrize("states", [16, 32, 65])
-def test_a_calibration_excuses_no_state_count_that_needs_other_bits(states):
-    with pytest.raises(BenchError, match=f"{states} states"):
-        checked(Spy(states=states), calibration="cal.json")
+def test_users_in_another_order_are_matched_by_name():
+    limits_dbm = {"a": 1, "b": 2, "c": 3}
+    users = [{"name": n, "max_power_dbm": dbm, "min_rate": 0} for n, dbm in limits_dbm.items()]
+    driver = Spy(users=("b", "c", "a"))  # a rotation, which is not its own inverse
+    driver.measure = lambda _: Measurement(0.0, np.array([[20.0, 30.0, 10.0]]))
+    bench = CheckedBench(driver, make_config(users=users))
+    bench.apply(CODES, [1, None, 3], [0, 2, 1])
+    assert bench.describe().users == ("a", "b", "c")
+    assert driver.calls == [("apply", CODES.tolist(), [None, 3, 1], [2, 1, 0])]
+    assert bench.measure([CODES]).readings.tolist() == [[10, 20, 30]]
 
 
 @pytest.mark.parametrize(

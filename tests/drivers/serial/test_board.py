@@ -119,7 +119,7 @@ def test_a_board_that_reboots_on_opening_and_is_deaf_for_two_seconds_connects():
 def test_a_board_of_another_size_is_refused_before_it_is_set_up():
     board = Recorder()
     with (
-        pytest.raises(BenchError, match="elements 12"),
+        pytest.raises(BenchError, match="12 elements"),
         plugged_in(board, **SANBA | {"elements": 8}),
     ):
         pass

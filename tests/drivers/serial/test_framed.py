@@ -83,7 +83,7 @@ def test_a_board_of_shifters_takes_its_users_from_the_configuration(sim):
 
 
 def test_a_board_of_another_size_is_refused_before_anything_is_applied(sim):
-    with emulate_serial(sim) as board, pytest.raises(BenchError, match="elements 32"):
+    with emulate_serial(sim) as board, pytest.raises(BenchError, match="32 elements"):
         connected(board.port, elements=16)
     assert sim.score().cycles == 0
 

@@ -1,15 +1,16 @@
 """The zmq driver against a bench that shares no code with it."""
 
+import gc
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
 
 import numpy as np
 import pytest
 
 from beamloop.calibration import Calibration
-from beamloop.calibration.file import even_states
 from beamloop.controller import Controller, Daemon
 from beamloop.drivers import open_bench
+from beamloop.drivers.zmq.connection import Connection
 from beamloop.model import BenchError, InputError, LinkError
 from tests.drivers.fakes import CODES, FULL_POWER
 from tests.drivers.zmq.raw_bench import RawBench
@@ -37,19 +38,26 @@ def test_a_run_meets_the_rates_on_the_benchs_side_with_one_apply_a_cycle_and_end
 
 
 @pytest.mark.parametrize("readings", ["complex", "power"])
-def test_the_loop_finds_users_that_only_the_bench_knows(readings):
-    users = [{"name": name, "max_power_dbm": 20, "min_rate": 3} for name in ("near", "far")]
+def test_the_loop_finds_users_that_only_the_bench_knows_and_lists_in_its_own_order(readings):
+    users = [
+        {"name": "far", "max_power_dbm": 20, "min_rate": 5},
+        {"name": "near", "max_power_dbm": 20, "min_rate": 2},
+    ]
     with RawBench(readings=readings) as raw:
         config = make_config(users=users, driver=driver_at(raw.endpoint))
         with closing(open_bench(config)) as bench:
             controller = Controller(config, bench)
             reports = [controller.step() for _ in range(3)]
-    assert reports[-1].feasible and min(raw.rates(raw.applied)) >= 3
+    near, far = raw.rates(raw.applied)
+    assert reports[-1].feasible and far >= 5 and near >= 2
+    assert reports[-1].rates == pytest.approx([far, near], abs=1)
 
 
 @pytest.mark.parametrize(("bench_states", "accepted"), [(44, True), (50, False), (64, False)])
 def test_a_bench_must_have_the_states_of_the_configured_table(tmp_path, bench_states, accepted):
-    Calibration(even_states(32, 44)).save(tmp_path / "cal.json")
+    Calibration(np.tile(np.exp(2j * np.pi * np.arange(44) / 44), (32, 1))).save(
+        tmp_path / "cal.json"
+    )
     array = {"elements": 32, "bits": 6, "calibration": str(tmp_path / "cal.json")}
     with RawBench(states=bench_states) as raw:
         config = make_config(array=array, driver=driver_at(raw.endpoint))
@@ -92,6 +100,17 @@ def test_an_absent_bench_is_an_error_that_names_the_endpoint():
     endpoint = f"tcp://127.0.0.1:{free_port()}"
     with pytest.raises(LinkError, match=f"nothing answers at {endpoint}"):
         connected(endpoint, timeout_s=0.02)
+
+
+def test_dialling_an_absent_bench_again_and_again_keeps_no_memory():
+    endpoint, sizes = f"tcp://127.0.0.1:{free_port()}", []
+    for _ in range(2):
+        for _ in range(100):
+            with suppress(LinkError):
+                Connection(endpoint, 0.001, keys=None).close()
+        gc.collect()
+        sizes.append(len(gc.get_objects()))
+    assert sizes[1] - sizes[0] < 30
 
 
 def test_a_refusal_gives_the_benchs_reason_as_text_and_the_link_lives_on():

@@ -15,7 +15,7 @@ from tests.drivers.fakes import CODES, FULL_POWER, Spy
 from tests.drivers.zmq.support import ANY_PORT, ask, connected, raw_client, served
 from tests.support import make_config
 
-SAMPLE = Path(__file__).parent / "keys-v1"
+SAMPLE = Path(__file__).parent / "sample-public-key-v1"
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs file modes and ipc sockets")
 
 
