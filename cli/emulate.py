@@ -1,11 +1,14 @@
 """`beamloop emulate`."""
 
 import re
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from ..sim.emulators.serial_port import VirtualPort
 
 app = typer.Typer()
 
@@ -25,10 +28,17 @@ def emulate(
             show_default="the driver's loopback socket, or else a pseudo terminal",
         ),
     ] = None,
+    instruments: Annotated[
+        bool,
+        typer.Option(
+            "--instruments", help="Emulate CONFIG's SCPI receiver and generators, beside the board."
+        ),
+    ] = False,
 ) -> None:
     """Put the simulator behind a serial port, and print the port. Ctrl-C ends it with a score."""
     from ..model.config import load_config
     from ..sim import SimBench
+    from ..sim.emulators.scpi import Instruments, configured_ports
     from ..sim.emulators.serial import emulate_serial
 
     config = load_config(config_file)
@@ -42,8 +52,16 @@ def emulate(
     if tcp_port is None and own and int(own[1]) <= _LAST_PORT:
         tcp_port = int(own[1])
     bench = SimBench(config)
-    board = emulate_serial(bench, tcp_port=tcp_port)
+    if instruments:
+        # No score: the board cannot tell a decision from a probe, and is told no powers or order.
+        with closing(Instruments(bench, configured_ports(config))) as table:
+            _serve(emulate_serial(bench, tcp_port=tcp_port, shifters_only=True, lock=table.lock))
+    else:
+        _serve(emulate_serial(bench, tcp_port=tcp_port))
+        typer.echo(str(bench.score()))
+
+
+def _serve(board: "VirtualPort") -> None:
     with suppress(KeyboardInterrupt):
         typer.echo(board.port)
         board.serve()
-    typer.echo(str(bench.score()))

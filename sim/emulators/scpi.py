@@ -1,21 +1,30 @@
 """An analyser and signal generators on loopback sockets, with the simulator between them."""
 
+import os
+import re
 import socketserver
 import threading
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing, suppress
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from ...drivers.instruments.detector import DetectorSettings
+from ...drivers.instruments.generators import configured_outputs
+from ...model.config import Config
 from ...model.geometry import beam_gains
 from ...model.states import weights_of
 from ...model.units import from_db, powers_to_mw, to_db
 from ..bench import SimBench
+from .serial_port import port_taken
+
+Device: TypeAlias = Callable[[str, str], str | None]
 
 _MAX_LINE_BYTES = 4096
 _LEVEL_RANGE_DBM = (-140.0, 30.0)
+_LOOPBACK = re.compile(r"TCPIP\d*::(?:127\.0\.0\.1|localhost)::(\d{1,5})::SOCKET", re.IGNORECASE)
 
 
 class ScpiServer(socketserver.ThreadingTCPServer):
@@ -26,11 +35,15 @@ class ScpiServer(socketserver.ThreadingTCPServer):
     """
 
     daemon_threads = True
+    allow_reuse_address = os.name == "posix"  # on Windows it would share a port that is in use
 
-    def __init__(self, device: Callable[[str, str], str | None]) -> None:
+    def __init__(self, device: Device, tcp_port: int = 0) -> None:
         self._device = device
         self._errors: deque[str] = deque(maxlen=16)
-        super().__init__(("127.0.0.1", 0), socketserver.BaseRequestHandler)
+        try:
+            super().__init__(("127.0.0.1", tcp_port), socketserver.BaseRequestHandler)
+        except OSError as error:
+            raise port_taken(tcp_port, error) from None
         self.resource = f"TCPIP::127.0.0.1::{self.server_address[1]}::SOCKET"
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
@@ -119,23 +132,43 @@ class Analyser:
 class Instruments:
     """An analyser on `bench`'s output and a generator for each of its users, until closed.
 
-    Something else latches the codes, such as an emulated board; it should hold `lock` to do so.
-    `sections` are the `receiver` and `transmitters` of a configuration that uses them.
+    They listen on `tcp_ports`, the analyser's first, and are reached at `resources`. Something
+    else latches the codes, such as an emulated board; it should hold `lock` to do so.
     """
 
-    def __init__(self, bench: SimBench) -> None:
+    def __init__(self, bench: SimBench, tcp_ports: Sequence[int]) -> None:
         self.lock = threading.Lock()
-        users = bench.describe().users
-        self.generators = [Generator() for _ in users]
-        analyser = Analyser(bench, self.generators, self.lock)
-        self._servers = [ScpiServer(analyser), *map(ScpiServer, self.generators)]
-        first, *others = (server.resource for server in self._servers)
-        outputs = [{"user": u, "resource": r} for u, r in zip(users, others, strict=True)]
-        self.sections = {
-            "receiver": {"type": "scpi", "resource": first},
-            "transmitters": {"generators": outputs},
-        }
+        self.generators = [Generator() for _ in bench.describe().users]
+        devices: list[Device] = [Analyser(bench, self.generators, self.lock), *self.generators]
+        with ExitStack() as servers:
+            self.resources = [
+                servers.enter_context(closing(ScpiServer(device, tcp_port))).resource
+                for device, tcp_port in zip(devices, tcp_ports, strict=True)
+            ]
+            self._servers = servers.pop_all()
 
     def close(self) -> None:
-        for server in self._servers:
-            server.close()
+        self._servers.close()
+
+
+def configured_ports(config: Config) -> list[int]:
+    """The loopback ports at which `config` expects its analyser, then each user's generator."""
+    if config.receiver is None or config.transmitters is None:
+        raise config.error(
+            (), "emulated instruments need a scpi receiver and transmitters; add both sections"
+        )
+    detector = config.section("receiver", DetectorSettings)
+    ports = [_loopback_port(each.resource) for each in (detector, *configured_outputs(config))]
+    if not all(ports) or len(set(ports)) < len(ports):
+        raise config.error(
+            ("receiver",),
+            "and each generator need a loopback port of their own to be emulated; write each "
+            "resource like TCPIP::127.0.0.1::5025::SOCKET",
+        )
+    return ports
+
+
+def _loopback_port(resource: str) -> int:
+    """0 for any other kind of resource."""
+    match = _LOOPBACK.fullmatch(resource)
+    return int(match[1]) if match and int(match[1]) < 2**16 else 0

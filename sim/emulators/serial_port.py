@@ -55,6 +55,10 @@ class VirtualPort:
             self._end.close()
 
 
+def port_taken(tcp_port: int, error: OSError) -> BenchError:
+    return BenchError(f"cannot listen on TCP port {tcp_port} ({error.strerror}); choose another")
+
+
 class _End(Protocol):
     url: str
 
@@ -97,9 +101,7 @@ class _Socket:
         try:
             self._listener = socket.create_server(("127.0.0.1", tcp_port))
         except OSError as error:
-            raise BenchError(
-                f"cannot listen on TCP port {tcp_port} ({error.strerror}); choose another"
-            ) from None
+            raise port_taken(tcp_port, error) from None
         self._client: socket.socket | None = None
         self.url = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
 

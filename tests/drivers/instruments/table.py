@@ -41,17 +41,22 @@ class Table:
         return 100 * np.abs(weights @ self.sim.channels.conj().T) ** 2
 
 
+def sections_for(users, resources):
+    """The settings that reach an analyser at the first resource, and generators at the others."""
+    analyser, *outputs = ({"resource": name, "timeout_s": PATIENT_S} for name in resources)
+    generators = [o | {"user": user["name"]} for user, o in zip(users, outputs, strict=True)]
+    return {"receiver": {"type": "scpi", **analyser}, "transmitters": {"generators": generators}}
+
+
 @contextmanager
 def laid_table(**changes):
     data = config_data(**changes)
     sim = SimBench(load_config(data))
     with (
-        closing(Instruments(sim)) as instruments,
+        closing(Instruments(sim, [0] * (1 + len(data["users"])))) as instruments,
         emulate_serial(sim, shifters_only=True, lock=instruments.lock) as board,
     ):
-        sections = instruments.sections
-        for instrument in (sections["receiver"], *sections["transmitters"]["generators"]):
-            instrument["timeout_s"] = PATIENT_S
+        sections = sections_for(data["users"], instruments.resources)
         driver = {"type": "serial", "port": board.port, "timeout_s": PATIENT_S}
         data.pop("sim", None)
         yield Table(sim, instruments.generators, data | sections | {"driver": driver})
