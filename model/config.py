@@ -21,7 +21,8 @@ FORMAT_VERSION = 1
 
 def _check_name(name: str) -> str:
     name = unicodedata.normalize("NFC", name).strip()
-    if not 0 < len(name) <= limits.MAX_NAME_LENGTH or not name.isprintable():
+    visible = name.replace("\u200c", "").replace("\u200d", "")  # some scripts need these joiners
+    if not visible or not visible.isprintable() or len(name) > limits.MAX_NAME_LENGTH:
         raise ValueError(f"it must be 1 to {limits.MAX_NAME_LENGTH} printable characters")
     return name
 

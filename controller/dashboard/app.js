@@ -73,7 +73,8 @@ function showUsers(status) {
 function showPowers(status) {
   const rows = (status.order ?? []).map((user) => {
     const [row, power] = [copyOf("#power"), status.powers_dbm[user]];
-    const share = power == null ? 0 : 1 + (power - status.settings.max_powers_dbm[user]) / POWER_RANGE_DB;
+    const limit = status.settings.max_powers_dbm[user];
+    const share = power == null ? 0 : 1 + (power - limit) / POWER_RANGE_DB;
     row.style.setProperty("--user", USER_COLOURS[user]);
     $(".name", row).textContent = status.users[user];
     $(".value", row).textContent = power == null ? "off" : `${fixed(power, 1)} dBm`;
@@ -103,7 +104,8 @@ function showStatus(status) {
   halted = ["paused", "safe"].includes(status.state);
   badge($("#state"), status.state);
   $("#pause").textContent = halted ? "Resume" : "Pause";
-  $("#bench").textContent = `${status.driver} bench · ${channels} channels · ${method} · ${objective}`;
+  const facts = [`${status.driver} bench`, `${channels} channels`, method, objective];
+  $("#bench").textContent = facts.join(" · ");
   $("#sum-rate").textContent = fixed(live ? status.sum_rate : null);
   $("#cycle").textContent = status.cycle;
   $("#link").textContent = status.link_up ? "up" : "down";

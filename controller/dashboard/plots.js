@@ -26,7 +26,7 @@ function begin(canvas) {
 /** A line through [x, y] points, broken wherever a point is null. */
 function line(pen, points, colour, width = 1, dash = []) {
   pen.beginPath();
-  points.forEach((point, i) => point && (points[i - 1] ? pen.lineTo(...point) : pen.moveTo(...point)));
+  points.forEach((point, i) => point && pen[points[i - 1] ? "lineTo" : "moveTo"](...point));
   Object.assign(pen, { strokeStyle: colour, lineWidth: width });
   pen.setLineDash(dash);
   pen.stroke();
@@ -40,7 +40,8 @@ function dot(pen, [x, y], radius, colour) {
 }
 
 function label(pen, text, [x, y], align = "center", colour = QUIET, font = "11px") {
-  Object.assign(pen, { font: `${font} Inter, system-ui, sans-serif`, textAlign: align, fillStyle: colour });
+  pen.font = `${font} Inter, system-ui, sans-serif`;
+  Object.assign(pen, { textAlign: align, fillStyle: colour });
   pen.fillText(text, x, y);
 }
 
@@ -55,7 +56,8 @@ export function drawPattern(canvas, beam, names) {
   const reachOf = (db) => radius * Math.min(Math.max(1 + db / RANGE_DB, 0), 1.03);
 
   for (let db = 0; db > -RANGE_DB; db -= 10) {
-    line(pen, Array.from({ length: 91 }, (_, i) => at(2 * i - 90, reachOf(db))), db ? GRID : QUIET);
+    const ring = Array.from({ length: 91 }, (_, i) => at(2 * i - 90, reachOf(db)));
+    line(pen, ring, db ? GRID : QUIET);
     label(pen, `${db}`.replace("-", "−"), [centre[0] + reachOf(db), centre[1] + 14]);
   }
   for (let angle = -90; angle <= 90; angle += 5) {
@@ -67,7 +69,8 @@ export function drawPattern(canvas, beam, names) {
   if (!beam) return label(pen, "No live beam", at(0, radius * 0.62), "center", TEXT, "15px");
 
   const angleOf = (point) => (180 * point) / (beam.pattern_db.length - 1) - 90;
-  line(pen, [centre, ...beam.pattern_db.map((db, i) => at(angleOf(i), reachOf(db))), centre], TRACE, 1.5);
+  const outline = beam.pattern_db.map((db, i) => at(angleOf(i), reachOf(db)));
+  line(pen, [centre, ...outline, centre], TRACE, 1.5);
   const glow = pen.createRadialGradient(...centre, 0, ...centre, radius);
   glow.addColorStop(0, `${TRACE}0a`);
   glow.addColorStop(1, `${TRACE}66`);

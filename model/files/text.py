@@ -1,10 +1,13 @@
 """Text as editors, spreadsheets and instruments save it."""
 
 import codecs
+import logging
 import re
 from pathlib import Path
 
 from ..errors import InputError
+
+log = logging.getLogger(__name__)
 
 # The UTF-32 marks begin like the UTF-16 ones, so they come first.
 _MARKS = (
@@ -35,7 +38,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     """The file's text with LF line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     data = read_bytes(path, max_bytes)
     try:
-        text = _decode(data)
+        text = _decode(data, path)
     except UnicodeError:
         raise InputError(f"{path}: its text is damaged; save it again as UTF-8") from None
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
@@ -51,7 +54,7 @@ def plain_number(text: str) -> str:
     return text.translate(_DASHES).strip()
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -63,4 +66,21 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return _decode_legacy(data, path)
+
+
+def _decode_legacy(data: bytes, path: Path) -> str:
+    """Line by line, since a UTF-8 file that met an old editor is a mixture."""
+    lines, guessed = [], []
+    for number, line in enumerate(data.splitlines(keepends=True), 1):
+        try:
+            lines.append(line.decode("utf-8"))
+        except UnicodeDecodeError:
+            lines.append(line.decode("cp1252", errors="replace"))
+            # Code pages agree on signs such as ° and µ, but not on letters. Comments do not matter.
+            if re.match(rb"[^#!]*[\xc0-\xff]", line):
+                guessed.append(number)
+    if guessed:
+        remedy = "if its letters come out wrong, save the file as UTF-8"
+        log.warning("%s, line %d: not UTF-8, so read as Windows-1252; %s", path, guessed[0], remedy)
+    return "".join(lines)

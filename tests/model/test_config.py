@@ -120,3 +120,13 @@ def test_a_mistake_is_refused_with_its_file_line_and_remedy(load, old, new, mess
 def test_a_file_that_is_no_configuration_is_named(load, content, cause):
     with pytest.raises(InputError, match=rf"bench\.yaml.*{cause}"):
         load(content)
+
+
+def test_a_legacy_byte_in_a_comment_leaves_the_rest_as_utf_8(load, caplog):
+    mixed = CLEAN.encode() + "# réglé à 20°\n".encode("cp1252")
+    assert load(mixed).names == ("near", "café") and not caplog.text
+
+
+def test_a_name_in_a_guessed_code_page_brings_a_warning(load, caplog):
+    load(CLEAN.replace("café", "даль").encode("cp1251"))
+    assert "line 15: not UTF-8" in caplog.text
