@@ -11,7 +11,6 @@ from ..calibration.file import configured_calibration
 from ..drivers.bench import Bench, Measurement
 from ..model.arrays import Floats, Ints
 from ..model.config import Config
-from ..model.rates import shortfalls
 from ..model.states import weights_of
 from ..model.units import powers_to_dbm
 from .planning import Plan, predict
@@ -56,6 +55,9 @@ def run_cycle(cycle: int, setup: Setup, bench: Exchanges) -> Report:
     weights = weights_of(knowledge.table(setup.states), codes)
     rates, expected = predict(knowledge, weights, plan.powers_mw, plan.order, demand.noise_mw)
     measured = _verify(setup, plan, codes, meter)
+    judged = verdicts(setup, plan, rates, measured)
+    if measured is not None and setup.sounded and "contradicted" in judged:
+        rates = np.minimum(rates, measured.allowed)
 
     cycle_s = meter.elapsed_s()
     return Report(
@@ -64,9 +66,9 @@ def run_cycle(cycle: int, setup: Setup, bench: Exchanges) -> Report:
         users=list(setup.config.names),
         min_rates=demand.min_rates.tolist(),
         rates=rates.tolist(),
-        verdicts=verdicts(setup, plan, rates, measured),
+        verdicts=judged,
         sum_rate=float(rates.sum()),
-        feasible=not shortfalls(rates, demand.min_rates).any(),
+        feasible=set(judged) <= {"met", "unconfirmed"},
         requested_codes=plan.codes.tolist(),
         codes=codes.tolist(),
         acknowledged=setup.description.acknowledges,
@@ -126,9 +128,7 @@ class _Meter:
 def _verify(setup: Setup, plan: Plan, codes: Ints, meter: _Meter) -> Measured | None:
     if not setup.config.loop.verify or setup.description.readings == "none":
         return None
-    measurement = meter.measure(codes[None])
-    setup.knowledge.verified(codes, measurement)
-    return measured_rates(setup, plan, measurement)
+    return measured_rates(setup, plan, setup.knowledge.verify(codes, meter.measure))
 
 
 def _read_back_fault(requested: Ints, read_back: Ints) -> str | None:

@@ -1,7 +1,7 @@
 """What the loop knows about the channels: given outright, or learnt by sounding."""
 
 from collections.abc import Callable
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,20 @@ from ..model.geometry import beam_gains
 from ..model.units import from_db
 
 Measure: TypeAlias = Callable[[Ints], Measurement]
+
+
+class Bounds(NamedTuple):
+    """The lowest and highest |hᴴw|² to reckon with, each (K,)."""
+
+    low: Floats
+    high: Floats
+
+
+class Verified(NamedTuple):
+    """One probe of the applied beam and, for sounded channels, the bounds that it leaves."""
+
+    measurement: Measurement
+    bounds: Bounds | None
 
 
 class Knowledge(Protocol):
@@ -25,20 +39,20 @@ class Knowledge(Protocol):
     def spreads(self, weights: Complexes) -> Floats:
         """How far each |hᴴw| may lie from the estimate's, at the accepted outage, shape (K,)."""
 
-    def verified(self, codes: Ints, measurement: Measurement) -> None:
-        """Take in the one probe of the beam that was just applied."""
+    def verify(self, codes: Ints, measure: Measure) -> Verified:
+        """Probe the beam that was just applied."""
+        return Verified(measure(codes[None]), None)
 
     def table(self, states: Complexes) -> Complexes:
         """The (N, Q) table that `channels` go with: `states`, unless a truer one was learnt."""
         return states
 
-    def gain_bounds(self, weights: Complexes) -> tuple[Floats, Floats]:
-        """The lowest and highest |hᴴw|² to reckon with, each (K,)."""
+    def gain_bounds(self, weights: Complexes) -> Bounds:
         gains, spreads = beam_gains(self.channels, weights), self.spreads(weights)
         amplitudes = np.sqrt(gains)
         low = np.where(spreads < amplitudes, gains - spreads * (2 * amplitudes - spreads), 0.0)
         high = gains + spreads * (2 * amplitudes + spreads)
-        return np.maximum(low, 0) / self.margin, high * self.margin
+        return Bounds(np.maximum(low, 0) / self.margin, high * self.margin)
 
 
 class KnownChannels(Knowledge):
@@ -53,6 +67,3 @@ class KnownChannels(Knowledge):
 
     def spreads(self, weights: Complexes) -> Floats:
         return np.zeros(len(self.channels))
-
-    def verified(self, codes: Ints, measurement: Measurement) -> None:
-        """Nothing to learn."""

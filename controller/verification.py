@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..drivers.bench import Measurement
 from ..model.arrays import Floats
 from ..model.rates import shortfalls, sic_rates
 from ..model.units import from_db
+from .knowledge import Verified
 from .planning import Plan
 from .report import Verdict
 from .setup import Setup
@@ -18,30 +18,38 @@ _DEVIATIONS = 4.0
 
 @dataclass(frozen=True)
 class Measured:
-    """(K,) rates as read, and the most that the reading's noise allows. NaN where it was lost."""
+    """(K,) rates as read, NaN where lost, and the most that may still be claimed."""
 
     rates: Floats
-    highest: Floats
+    allowed: Floats
 
 
-def measured_rates(setup: Setup, plan: Plan, measurement: Measurement) -> Measured:
+def measured_rates(setup: Setup, plan: Plan, verified: Verified) -> Measured:
     """Scale each pilot, sent at its user's configured maximum, to the power in the plan."""
-    reading = measurement.readings[0]
+    reading = verified.measurement.readings[0]
     pilots_mw = np.abs(reading) ** 2 if np.iscomplexobj(reading) else np.maximum(reading.real, 0)
     limits_mw = from_db([user.max_power_dbm for user in setup.config.users])
     scale = plan.powers_mw / limits_mw / setup.demand.noise_mw
     pilots_mw = np.where(scale > 0, pilots_mw, 0)  # a lost pilot of a silent user does no harm
+    if verified.bounds is None:
+        own, others = _kindest(setup, pilots_mw)
+    else:
+        own, others = verified.bounds.low * limits_mw, verified.bounds.high * limits_mw
+    return Measured(
+        rates=sic_rates(pilots_mw * scale, plan.order),
+        allowed=sic_rates(own * scale, plan.order, interference=others * scale),
+    )
 
+
+def _kindest(setup: Setup, pilots_mw: Floats) -> tuple[Floats, Floats]:
+    """The most and the least that each pilot can be: known channels get the benefit of doubt."""
     # Where the bench states no noise, a pilot is taken to be no noisier than the data.
     stated_dbm = setup.description.reading_noise_dbm
     noise_mw = setup.demand.noise_mw if stated_dbm is None else float(from_db(stated_dbm))
     doubt = _DEVIATIONS * np.sqrt(noise_mw / 2)
     high = (np.sqrt(pilots_mw) + doubt) ** 2
     low = np.fmax(np.sqrt(pilots_mw) - doubt, 0) ** 2
-    return Measured(
-        rates=sic_rates(pilots_mw * scale, plan.order),
-        highest=sic_rates(high * scale, plan.order, interference=low * scale),
-    )
+    return high, low
 
 
 def verdicts(setup: Setup, plan: Plan, rates: Floats, measured: Measured | None) -> list[Verdict]:
@@ -52,7 +60,7 @@ def verdicts(setup: Setup, plan: Plan, rates: Floats, measured: Measured | None)
     def verdict(user: int) -> Verdict:
         if short[user]:
             return "dropped" if user in plan.dropped else "short"
-        if measured is not None and shortfalls(measured.highest, min_rates)[user] > 0:
+        if measured is not None and shortfalls(measured.allowed, min_rates)[user] > 0:
             return "contradicted"
         return "met" if setup.description.acknowledges else "unconfirmed"
 

@@ -116,8 +116,8 @@ def _through(paths: Paths, omega: float, omega_per_s: float, time_s: float) -> P
 
 
 def _check(config: Config, settings: SimSettings) -> None:
-    for key, entries in (("paths", settings.paths), ("blockages", settings.blockages)):
-        for index, entry in enumerate(entries):
+    for key in ("paths", "blockages"):
+        for index, entry in enumerate(getattr(settings, key)):
             if entry.user not in config.names:
                 problem = f"is {entry.user}; the users are {', '.join(config.names)}"
                 raise config.error(("sim", key, index, "user"), problem)

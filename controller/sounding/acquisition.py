@@ -70,7 +70,7 @@ def refit(readings: Readings, fit: Fit, optimism: float) -> Fit:
 def _share_left(readings: Readings) -> float:
     """Of a reading's error, the share that a fit of the response and the phases cannot hide."""
     count, elements = readings.weights.shape
-    return (readings.freedom - (2 * elements - 1)) / (2 * count)
+    return float((readings.freedom - (2 * elements - 1)) / (2 * count))
 
 
 def _solver(readings: Readings) -> Solver:

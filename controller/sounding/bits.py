@@ -21,7 +21,7 @@ WORTHWHILE = 0.8  # the share of the misfit that may be left
 def learnable(states: Complexes) -> bool:
     """One-bit shifters are left out: to their few states, a bit's error is a stray path."""
     elements, count = states.shape
-    return count > 2 and elements * (count - 1).bit_length() <= MOST_BITS
+    return bool(count > 2 and elements * (count - 1).bit_length() <= MOST_BITS)
 
 
 def refined_table(
@@ -50,7 +50,7 @@ def refined_table(
 
 
 def _equations(bits: Floats, readings: Readings, fit: Fit) -> tuple[Floats, Floats, int]:
-    """Equations in the errors, for probes with `bits` (P, N, B), less what the response explains."""
+    """Equations in the errors, for probes with `bits` (P, N, B), less what `fit` explains."""
     if fit.mirrored:
         readings = readings.mirrored()
     rows, residuals, freedom = readings.equations(fit.response, blur=0)

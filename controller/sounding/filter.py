@@ -32,7 +32,7 @@ class Filter:
         size = 2 * len(fit.response)
         self.response, self._noise, self.mismatch = fit.response, fit.noise, fit.mismatch
         self._mirrored = fit.mirrored
-        self._paces = list(FIRST_PACES if before is None else before._paces)
+        self._paces: list[float] = list(FIRST_PACES if before is None else before._paces)
         self._matrix, self._parts = np.empty((0, 0)), np.zeros(len(FIRST_PACES))
         if fit.covariance is None:
             self._parts[0] = fit.error * energy(fit.response)
@@ -43,6 +43,10 @@ class Filter:
         self._directions = np.empty((len(FIRST_PACES) - 1, size))
         kernels.find_directions(self.response.view(float), self._trend, self._directions)
         self._sum_up()
+
+    def amplitude(self, weights: Complexes) -> float:
+        """What is expected to arrive through `weights` (N,)."""
+        return abs(complex(weights @ self.response))
 
     def variance(self, weights: Complexes) -> float:
         """Of the amplitude that arrives through `weights` (N,)."""
@@ -65,8 +69,11 @@ class Filter:
             self._update(readings[batch])
         return None
 
-    def advance(self) -> None:
-        """Look one cycle ahead, to when the next decision is in force."""
+    def advance(self, blind: int) -> None:
+        """Look one cycle ahead, to when the next decision is in force.
+
+        After `blind` cycles without a reading, a steady drift has added up in amplitude.
+        """
         # The trend is averaged over about as many cycles as it takes to see the whole response.
         share = min(self._equations / len(self._trend), 0.5)
         self._trend += share * ((self.response - self._last).view(float) - self._trend)
@@ -77,7 +84,7 @@ class Filter:
         # The common phase is neither known nor needed; left alone, its variance would only grow.
         gauge = (1j * self._directions[0].view(complex)).view(float)
         kernels.project_out(self._matrix, gauge, np.zeros(len(gauge)))
-        self._parts += [pace * self._energy for pace in self._paces]
+        self._parts += [pace * (1 + 2 * blind) * self._energy for pace in self._paces]
         self._sum_up()
 
     def _sum_up(self) -> None:

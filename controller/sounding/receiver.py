@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -76,18 +76,21 @@ class Receiver:
             return measure(portion)
         padded = np.concatenate([portion, portion[-1:].repeat(self.lag, axis=0)])
         parts = [measure(part) for part in _split(padded, self._limit)]
-        readings = np.concatenate([part.readings for part in parts])
+        readings: Any = np.concatenate([part.readings for part in parts])
         return Measurement(parts[-1].time_s, readings[self.lag :])
 
     def check(self, sweep: Sweep) -> None:
-        """Learn from readings of probes that were repeated as in `CHECK_PLACES`, with no lag set."""
+        """Learn from probes that were repeated as in `CHECK_PLACES`, and read with no lag set."""
         sizes = np.abs(sweep.values)
         levels = _mean(sizes**2)
         heard = levels > 0
         if not heard.any():
             return
         gaps = np.array(
-            [_mean((sizes[_PAIRS + lag] - sizes[_PAIRS + lag + 1]) ** 2) for lag in range(MAX_LAG + 1)]
+            [
+                _mean((sizes[_PAIRS + lag] - sizes[_PAIRS + lag + 1]) ** 2)
+                for lag in range(MAX_LAG + 1)
+            ]
         )[:, heard]
         shares = np.nan_to_num(gaps / levels[heard], nan=1.0)
         best_shares = shares.min(axis=1)

@@ -60,7 +60,9 @@ class Findings(NamedTuple):
     states: Complexes
 
 
-def with_bit_errors(states: Complexes, codes: Ints, sweep: Sweep, fits: list[Fit | None]) -> Findings:
+def with_bit_errors(
+    states: Complexes, codes: Ints, sweep: Sweep, fits: list[Fit | None]
+) -> Findings:
     """The fits again, on a table with each bit's error, if that explains the readings better."""
     weights = weights_of(states, codes)
     heard = [

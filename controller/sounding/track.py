@@ -16,6 +16,7 @@ STALE_CYCLES = 3  # more probes do nothing for a user whose readings have been l
 FORGIVEN_MISSES = 3
 MOST_MISSES = 15
 WIDENING = 1.5  # for each further miss
+VERIFIED_DEVIATIONS = 2.0  # a second test of what has passed one, so it need not be as strict
 
 
 class Track:
@@ -51,8 +52,7 @@ class Track:
         """An unheard user may arrive with the whole array's gain on what was read of it."""
         if self.filter is None:
             return math.sqrt(self._level * len(weights))
-        widening = WIDENING ** max(self._misses - FORGIVEN_MISSES, 0)
-        return float(widening * self._deviations * math.sqrt(self.filter.variance(weights)))
+        return self._widening * self._deviations * math.sqrt(self.filter.variance(weights))
 
     def take(self, readings: Readings) -> None:
         if not len(readings):
@@ -64,15 +64,25 @@ class Track:
             # Noise passes this about once in a million times, so the user is back.
             self._retry_in, self.effort = 0, 1
 
-    def verify(self, readings: Readings, noise: float) -> None:
-        """Hold the bounds against one probe of the applied beam, then learn from it."""
-        if self.filter is None or not len(readings):
-            return
-        weights = readings.weights[0]
-        miss = abs(complex(readings.values[0])) - abs(complex(weights @ self.filter.response))
-        broken = miss**2 > self.spread(weights) ** 2 + self._deviations**2 * noise / 2
-        self._misses = min(max(self._misses + broken - self._allowed_misses, 0), MOST_MISSES)
-        self.take(readings)
+    def verify(self, weights: Complexes, readings: Readings, noise: float) -> tuple[float, float]:
+        """Hold the bounds against one probe of the applied beam, then learn from it.
+
+        Returns the least and the most that the amplitude can be, now that it has been read.
+        """
+        if self.filter is None:
+            return 0.0, self.spread(weights)
+        amplitude, variance = self.filter.amplitude(weights), self.filter.variance(weights)
+        if len(readings):
+            miss = abs(complex(readings.values[0])) - amplitude
+            variance *= self._widening**2
+            broken = miss**2 > self._deviations**2 * (variance + noise / 2)
+            self._misses = min(max(self._misses + broken - self._allowed_misses, 0), MOST_MISSES)
+            # After a surprise, only the reading is left to go by.
+            trust = 1.0 if broken else variance / (variance + noise / 2)
+            amplitude, variance = amplitude + trust * miss, trust * noise / 2
+            self.take(readings)
+        spread = min(self._deviations, VERIFIED_DEVIATIONS) * math.sqrt(variance)
+        return max(amplitude - spread, 0.0), amplitude + spread
 
     def surveyed(self, fit: Fit | None, level: float, noise: float) -> None:
         """Start again from a survey, in which the user had this mean power."""
@@ -93,4 +103,8 @@ class Track:
         self._retry_in -= 1
         self._unread += 1
         if self.filter is not None:
-            self.filter.advance()
+            self.filter.advance(blind=self._unread - 1)
+
+    @property
+    def _widening(self) -> float:
+        return float(WIDENING ** max(self._misses - FORGIVEN_MISSES, 0))

@@ -4,14 +4,15 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ...drivers.bench import Description, Measurement
+from ...drivers.bench import Description
 from ...model.arrays import Complexes, Floats, Ints
 from ...model.config import Config
 from ...model.states import weights_of
 from ...model.units import from_db
-from ..knowledge import Knowledge, Measure
+from ..knowledge import Bounds, Knowledge, Measure, Verified
 from .acquisition import acquire
 from .bits import learnable
+from .compiler import compile_kernels
 from .probes import Prober
 from .receiver import Receiver, Sweep
 from .survey import Survey, survey_weights, with_bit_errors
@@ -27,9 +28,10 @@ TAILS = 1.1  # errors have heavier tails than the filter's normal ones
 
 
 class Tracker(Knowledge):
-    """Learns each user's channel as seen through `states` (N, Q), so offsets need no calibration."""
+    """Learns each channel as seen through `states` (N, Q), so offsets need no calibration."""
 
     def __init__(self, config: Config, description: Description, states: Complexes) -> None:
+        compile_kernels()
         self._states = states
         self._rng = np.random.default_rng(config.loop.seed)
         self._prober = Prober(states, self._rng)
@@ -61,20 +63,19 @@ class Tracker(Knowledge):
         self._publish()
 
     def spreads(self, weights: Complexes) -> Floats:
-        return np.array([track.spread(weights) for track in self._tracks]) / self._pilots
+        return np.divide([track.spread(weights) for track in self._tracks], self._pilots)
 
     def table(self, states: Complexes) -> Complexes:
         return self._states
 
-    def verify(self, codes: Ints, measure: Measure) -> Measurement:
+    def verify(self, codes: Ints, measure: Measure) -> Verified:
         measurement = self._receiver.read(measure, codes[None])
-        self.verified(codes, measurement)
-        return measurement
-
-    def verified(self, codes: Ints, measurement: Measurement) -> None:
         sweep, weights = Sweep.of([measurement]), weights_of(self._states, codes[None])
-        for user, track in enumerate(self._tracks):
-            track.verify(sweep.readings(weights, user), self._receiver.noise)
+        amplitudes = [
+            track.verify(weights[0], sweep.readings(weights, user), self._receiver.noise)
+            for user, track in enumerate(self._tracks)
+        ]
+        return Verified(measurement, Bounds(*(np.array(amplitudes).T / self._pilots) ** 2))
 
     def _equations_wanted(self) -> int:
         """In proportion to the error, which weighs probes against lost gain at any speed."""
