@@ -147,7 +147,7 @@ def sweep(
     )
     if 0 < len(sum_rates) <= _MOST_POINTS_SHOWN:
         _print_table(
-            [*result.varied, "Sum rate (bit/s/Hz)", "Every minimum met"],
+            [*result.varied, "Sum rate\n(bit/s/Hz)", "Every\nminimum met"],
             (
                 [
                     *(str(rate[name]) for name in result.varied),

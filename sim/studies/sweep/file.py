@@ -53,7 +53,8 @@ class _Range(Settings):
     def values(self) -> list[float]:
         """In decimal arithmetic, so that three steps of 0.1 reach 0.3."""
         first, last, step = (Decimal(repr(value)) for value in (self.first, self.to, self.step))
-        return [float(first + index * step) for index in range(int((last - first) / step) + 1)]
+        exact = (first + index * step for index in range(int((last - first) / step) + 1))
+        return [int(value) if value == int(value) else float(value) for value in exact]
 
 
 @dataclass(frozen=True)
@@ -129,10 +130,11 @@ def _check_commas(path: Path) -> None:
     """YAML reads `[0,5, 1]` as three numbers, and whoever typed it may have meant two."""
     for number, line in enumerate(read_text(path, MAX_YAML_BYTES).split("\n"), start=1):
         for listed in re.findall(r"\[[^][{}]*]", line.partition("#")[0]):
-            if re.search(r"\d,\d", listed) and re.search(r",\s", listed):
+            mixed = re.search(r"\d,\d", listed) and re.search(r",\s", listed)
+            if mixed or re.search(r"\d\s*;", listed):
                 raise InputError(
-                    f"{path}, line {number}: the commas in {listed:.60} are ambiguous; write "
-                    "decimals with a point, and put a space after each comma between values"
+                    f"{path}, line {number}: {listed:.60} is ambiguous; write decimals with a "
+                    "point, and put a comma and a space between values"
                 )
 
 
@@ -156,4 +158,7 @@ def _values(document: Document, key: str, typed: Any) -> list[Any]:
         return validate(_Range, typed, document, ("vary", key)).values()
     if typed is None or typed == []:
         raise document.error(("vary", key), "has no values; list them in [brackets]")
+    if isinstance(typed, str) and re.search("[,;]", typed):
+        problem = "needs its values in brackets, and decimals with a point, as in [0.5, 1]"
+        raise document.error(("vary", key), problem)
     return typed if isinstance(typed, list) else [typed]

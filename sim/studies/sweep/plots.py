@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 MAX_PANELS = 16
 MAX_LINES = 16
 
+_MARKERS = "osD^v<>p"
 _LABELS = {
     "sum_rate": "Sum rate (bit/s/Hz)",
     "share_met": "Share meeting every minimum",
@@ -54,6 +55,10 @@ def _draw(path: Path, rows: Table, varied: tuple[str, ...], label: str) -> None:
                     legend[name] = _line(axes, line, varied[0], distinct(rows, varied[0]), style)
             axes.set(xlabel=varied[0], ylabel=label)
             axes.set_title(_wrapped(title), fontsize="medium")
+        if rows[0]["unit"] == "share":
+            low, high = grid[0].get_ylim()
+            edge = (high - low) / 25
+            grid[0].set_ylim(max(low, -edge), min(high, 1 + edge))
         for unused in grid[len(shown) :]:
             unused.remove()
         if len(varied) > 1:
@@ -77,8 +82,10 @@ def _line(axes: "Axes", rows: Table, name: str, all_values: list[object], style:
     mean = column(rows, "mean")
     reach = np.abs([mean - column(rows, "ci95_low"), column(rows, "ci95_high") - mean])
     lap, colour = divmod(style, len(COLOURS))
+    # Open markers of different shapes keep lines that coincide in sight.
+    form = _MARKERS[colour] + ("-", "--")[lap]
     drawn = axes.errorbar(
-        x, mean, reach, fmt=("o-", "s--")[lap], color=COLOURS[colour], markersize=4, capsize=2
+        x, mean, reach, fmt=form, color=COLOURS[colour], markerfacecolor="none", capsize=2
     )
     return drawn.lines[0]
 

@@ -32,11 +32,15 @@ Choices = tuple[tuple[Axis, int], ...]  # for each axis, which of its values
 
 @dataclass(frozen=True)
 class Point:
-    """`values` has each varied setting as it was understood, so `020` is 20."""
+    """`values` has each varied setting as it was understood, so `020` is 20.
+
+    `clash` says why the point cannot run, if its settings are valid but do not fit together.
+    """
 
     values: Row
     users: tuple[str, ...]
     job: Job
+    clash: str | None = None
 
     @cached_property
     def fingerprint(self) -> str:
@@ -60,20 +64,26 @@ class Attachments:
 
 
 def make_points(sweep: Sweep, attachments: Attachments) -> list[Point]:
-    """Every combination, the last axis changing fastest. Any that cannot run is refused here."""
+    """Every combination, the last axis changing fastest.
+
+    An invalid value is refused at once, and so is a sweep in which no point can run.
+    """
     config_from(sweep.base).section("sim", SimSettings)
-    points: dict[str, Point] = {}
+    checked: dict[str, tuple[Point, Config]] = {}
     for indices in product(*(range(len(axis.values)) for axis in sweep.axes)):
         choices = tuple(zip(sweep.axes, indices, strict=True))
         try:
-            point = _point(sweep, choices, attachments)
+            point, config = _point(sweep, choices, attachments)
         except InputError as error:
             typed = describe({axis.name: _label(axis.values[index]) for axis, index in choices})
-            raise InputError(f"{error} ({sweep.document.path}, point {typed})") from None
-        if twin := points.get(describe(point.values)):
-            raise _repeated(sweep, choices, twin)
-        points[describe(point.values)] = point
-    return list(points.values())
+            raise _refusal(sweep, typed, str(error)) from None
+        if (name := describe(point.values)) in checked:
+            raise _repeated(sweep, choices, point)
+        checked[name] = point, config
+    points = [replace(point, clash=_clash(config, sweep)) for point, config in checked.values()]
+    if all(point.clash for point in points):
+        raise _refusal(sweep, describe(points[0].values), str(points[0].clash))
+    return points
 
 
 def describe(values: Row) -> str:
@@ -103,10 +113,9 @@ class _File(Settings):
     path: Path
 
 
-def _point(sweep: Sweep, choices: Choices, attachments: Attachments) -> Point:
+def _point(sweep: Sweep, choices: Choices, attachments: Attachments) -> tuple[Point, Config]:
     document = _varied(sweep, choices)
     config = config_from(document)
-    _rehearse(config, sweep.cycles)
     settings = _settings(config)
     files = []
     for location, path in paths_in(settings):
@@ -114,7 +123,7 @@ def _point(sweep: Sweep, choices: Choices, attachments: Attachments) -> Point:
         document = document.changed(location, None)  # so that moving the folder changes nothing
     folder = (sweep.document.path or Path()).absolute().parent
     values = {axis.name: _label(value_at(settings, axis.setting), folder) for axis in sweep.axes}
-    return Point(values, config.names, Job(release(), document.data, files, sweep.cycles))
+    return Point(values, config.names, Job(release(), document.data, files, sweep.cycles)), config
 
 
 def _varied(sweep: Sweep, choices: Choices) -> _Varied:
@@ -137,14 +146,18 @@ def _settings(config: Config) -> dict[str, Any]:
     return config.model_dump(exclude_unset=True) | {"sim": sim.model_dump(exclude_unset=True)}
 
 
-def _rehearse(config: Config, cycles: int | None) -> None:
+def _clash(config: Config, sweep: Sweep) -> str | None:
     """Build what a run builds, which checks the settings against each other and reads the files."""
-    bench = SimBench(config)
-    if cycles is None:
-        configured_states(config, bench.describe().states)
-        check_method(config.loop.method, users=len(config.users), objective=config.loop.objective)
-    else:
-        Controller(config, bench)
+    try:
+        bench, loop = SimBench(config), config.loop
+        if sweep.cycles is None:
+            configured_states(config, bench.describe().states)
+            check_method(loop.method, users=len(config.users), objective=loop.objective)
+        else:
+            Controller(config, bench)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def _label(value: Any, folder: Path = Path()) -> Any:
@@ -164,10 +177,14 @@ def _label(value: Any, folder: Path = Path()) -> Any:
     return json.dumps(value)
 
 
-def _repeated(sweep: Sweep, choices: Choices, twin: Point) -> InputError:
+def _refusal(sweep: Sweep, point: str, problem: str) -> InputError:
+    return InputError(f"{problem} ({sweep.document.path}, point {point})")
+
+
+def _repeated(sweep: Sweep, choices: Choices, repeat: Point) -> InputError:
     # The first repeat differs from its twin, and from the first point, along one axis only.
     axis = next(axis for axis, index in choices if index)
-    problem = f"lists {twin.values[axis.name]} twice; keep one, or write decimals with a point"
+    problem = f"lists {repeat.values[axis.name]} twice; keep one, or write decimals with a point"
     return sweep.document.error(("vary", axis.key), problem)
 
 

@@ -1,7 +1,7 @@
 """A whole sweep: check every point, do the runs that the journal lacks, and write the results."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import asdict
 from os import PathLike
@@ -15,7 +15,7 @@ from ..workers import Outcome, Progress, counted, run_locally, worker_count
 from .file import read_sweep
 from .journal import Journal, RunKey
 from .plots import draw_metrics
-from .points import Attachments, make_points
+from .points import Attachments, Point, describe, make_points
 from .results import SweepResult, tabulate, write_tables
 from .runs import Scores, run
 
@@ -43,7 +43,8 @@ def run_sweep(
     points = make_points(sweep, attachments)
     folder = None if out is None else make_folder(out)
     with closing(Journal(folder)) as journal:
-        jobs = {point.fingerprint: asdict(point.job) for point in points}
+        errors = _clashes(points, sweep.seeds)
+        jobs = {point.fingerprint: asdict(point.job) for point in points if not point.clash}
         wanted = [(point, seed) for point in jobs for seed in range(sweep.seeds)]
         missing = [key for key in wanted if key not in journal.scores]
         resumed = len(wanted) - len(missing)
@@ -54,12 +55,20 @@ def run_sweep(
             compile_kernels()  # once, into the cache that the workers load
             outcomes = run_locally(run, attachments.contents, tasks, workers)
         with closing(outcomes):
-            errors = _collect(counted(outcomes, progress, len(wanted), resumed), journal)
+            errors |= _collect(counted(outcomes, progress, len(wanted), resumed), journal)
     result = tabulate(sweep, points, journal.scores, errors, resumed)
     if folder is not None:
         write_tables(result, folder)
         draw_metrics(result, folder)
     return result
+
+
+def _clashes(points: Sequence[Point], seeds: int) -> dict[RunKey, str]:
+    """The errors of the runs that cannot even start. The first is told before the long wait."""
+    clashes = [(point, point.clash) for point in points if point.clash]
+    for point, clash in clashes[:1]:
+        log.warning("%s cannot run, and the others go on: %s", describe(point.values), clash)
+    return {(point.fingerprint, seed): clash for point, clash in clashes for seed in range(seeds)}
 
 
 def _collect(outcomes: Iterable[Outcome], journal: Journal) -> dict[RunKey, str]:

@@ -39,7 +39,7 @@ def with_value(tree: Any, location: Location, value: Any, source: Document, dept
             for index, entry in enumerate(tree)
         ]
     if isinstance(tree, list):
-        problem = f"is a list; name an entry, as in {parent}[0].{part}, or all with [{EVERY}]"
+        problem = f"is a list; name an entry by its index, as in {parent}[0], or all with [{EVERY}]"
         raise source.error(location[:depth], problem)
     if not isinstance(tree, dict | None):
         raise source.error(location[:depth], f"is one value, with no {part} within it")

@@ -67,7 +67,7 @@ def test_a_file_as_people_type_it_gives_the_same_points(write_sweep, encoding):
         (["array.bits: [2]", "noise_dbm: [0, .nan]"], "line 6: noise_dbm .* finite"),
         (["array.bits: [2]", "Array.Bits: [3]"], "line 6: .* is given twice"),
         (["users[2].min_rate: [1]"], r"line 5: users\[2\] does not exist; users has 2"),
-        (["users.min_rate: [1]"], r"line 5: users is a list; .* users\[0\].min_rate"),
+        (["users.min_rate: [1]"], r"line 5: users is a list; .* users\[0\]"),
         (["array[0]: [1]"], "line 5: array is not a list"),
         (["noise_dbm.x: [1]"], "line 5: noise_dbm is one value"),
         (["array..bits: [2]"], "line 5: .* names no setting"),
@@ -78,7 +78,9 @@ def test_a_file_as_people_type_it_gives_the_same_points(write_sweep, encoding):
         (["array.bits: [2, 3]", "noise_dbm: [1, 1.0]"], "line 6: .* lists 1.0 twice"),
         (["users[*].min_rate: [1]", "users[1].min_rate: [2]"], "line 6: .* overlaps"),
         (["driver.type: [zmq]"], "line 5: .* runs on the simulator"),
-        (["sim.flaws.dead: [[3], [8]]"], r"line 5: sim.flaws.dead"),
+        (["sim.flaws.dead: [[9], [8]]"], r"line 5: sim.flaws.dead"),
+        (["noise_dbm: [0,5; 1,5]"], "line 5: .* with a point"),
+        (["noise_dbm: 1, 2, 3"], "line 5: .* in brackets"),
         (["noise_dbm: {from: 1, to: 0}"], "line 5: .* needs a step that leads from 1 to 0"),
         (["noise_dbm: {from: 0, to: 1, step: 1e-300}"], "line 5: .* limit of 10000"),
         (
@@ -95,8 +97,14 @@ def test_a_bad_setting_is_refused_with_its_line_before_any_work(
     assert not (tmp_path / "out").exists()
 
 
-def test_a_clash_with_the_base_names_its_line_and_the_point(write_sweep):
-    path = write_sweep("array.elements: [8, 4]", sim={"flaws": {"dead": [6]}})
+def test_a_value_past_a_limit_is_refused_before_any_bench_is_built(write_sweep, monkeypatch):
+    monkeypatch.setattr("beamloop.sim.studies.sweep.points.SimBench", None)
+    with pytest.raises(InputError, match="is 4097; it must be 4096 or less"):
+        points_of(write_sweep("array.elements: {from: 4090, to: 5000}"))
+
+
+def test_a_base_that_fits_no_point_is_refused_with_its_line_and_a_point(write_sweep):
+    path = write_sweep("array.elements: [4, 5]", sim={"flaws": {"dead": [6]}})
     with pytest.raises(InputError, match=r"bench.yaml, line \d+: sim.flaws.dead.*elements = 4"):
         points_of(path)
 

@@ -133,6 +133,15 @@ def test_a_failed_point_is_listed_and_tried_again(write_sweep, tmp_path, monkeyp
     assert not (out / "failures.csv").exists()
 
 
+def test_a_combination_that_cannot_run_costs_only_itself(write_sweep, caplog):
+    path = write_sweep("array.elements: [4, 8]", "sim.flaws.dead: [[], [6]]", seeds=2)
+    result = run_sweep(path, workers=0)
+    assert len(means(result, "sum_rate")) == 3
+    assert [list(row.values())[:3] for row in result.failures] == [[4, "[6]", 0], [4, "[6]", 1]]
+    assert "sweep.yaml, line 6: sim.flaws.dead" in result.failures[0]["error"]
+    assert "array.elements = 4, sim.flaws.dead = [6] cannot run" in caplog.text
+
+
 def test_version_1_of_the_sweep_file_and_the_journal_still_open(tmp_path):
     result = run_sweep(SAMPLES / "sweep.yaml", workers=0)
     assert means(result, "sum_rate") == pytest.approx([2, 4])
