@@ -12,6 +12,8 @@ settings.load_profile("quick")
 def pytest_configure(config):
     """Fill the kernel cache once, before parallel workers would each compile their own."""
     if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
-        from beamloop.controller.optimizer import compile_kernels
+        from beamloop.controller import Daemon
+        from tests.support import make_config
 
-        compile_kernels()
+        with Daemon(make_config(loop={"channels": "sounded"})):
+            pass

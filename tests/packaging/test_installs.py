@@ -9,7 +9,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from tests.support import config_data, write_config
+from tests.support import config_data, free_port, write_config
 
 pytestmark = [pytest.mark.installs, pytest.mark.timeout(900)]
 
@@ -94,7 +94,8 @@ def test_the_dashboard_serves_its_page_and_all_that_it_loads(beamloop):
 
 def test_a_missing_extra_gives_the_line_that_installs_it(beamloop, tmp_path):
     write_config(tmp_path / "bench.yaml")
-    (tmp_path / "sweep.yaml").write_text("base: bench.yaml\nvary: {array.bits: [2, 3]}\n")
+    (tmp_path / "sweep.yaml").write_text("base: bench.yaml\nseeds: 1\nvary: {array.bits: [2]}\n")
     sweep = [beamloop, "study", "sweep", "sweep.yaml", "--out", "out"]
-    result = subprocess.run([*sweep, "--scheduler", "tcp://127.0.0.1:9"], capture_output=True)
+    scheduler = f"tcp://127.0.0.1:{free_port()}"
+    result = subprocess.run([*sweep, "--scheduler", scheduler], capture_output=True)
     assert result.returncode == 2 and b'pip install ".[cluster]"' in result.stderr
