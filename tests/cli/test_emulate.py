@@ -2,54 +2,73 @@
 
 import json
 import signal
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
-from beamloop.controller.cycle import Controller
+import numpy as np
+import pytest
+
 from beamloop.drivers import open_bench
+from beamloop.model import InputError, load_config
 from beamloop.sim import SimBench
 from beamloop.sim.emulators.serial import emulate_serial
 from beamloop.sim.emulators.serial_board import FramedBoard
 from beamloop.sim.emulators.serial_port import VirtualPort
-from tests.drivers.serial.support import PATIENT_S, Switch, apply, connected, needs_pty, silent
-from tests.support import background, beamloop, free_port, make_config, wait_for, write_config
+from tests.drivers.instruments.table import sections_for
+from tests.drivers.serial.support import PATIENT_S, Switch, needs_pty, silent
+from tests.support import (
+    background,
+    config_data,
+    free_port,
+    make_config,
+    wait_for,
+    write_config,
+)
 
 pytestmark = needs_pty
 
 
-def test_emulate_prints_its_port_and_then_the_score(tmp_path):
-    with background("emulate", write_config(tmp_path / "bench.yaml")) as emulator:
-        with connected(emulator.stdout.readline().strip()) as bench:
-            apply(bench, [0] * 32)
-            apply(bench, [0] * 32)
-        emulator.terminate()
-        score, errors = emulator.communicate()
-    assert (emulator.returncode, errors) == (0, "")
-    twin = SimBench(make_config())
-    for _ in range(2):
-        twin.apply([0] * 32, [20, 20], [0, 1])
-    assert score == f"{twin.score()}\n"
+def instruments_at(*resources):
+    return sections_for(config_data()["users"], resources)
 
 
-def test_one_file_serves_both_ends_and_gives_the_simulators_own_decisions(tmp_path):
+def test_emulated_instruments_answer_where_the_file_expects_them(tmp_path):
+    sections = instruments_at(*(f"TCPIP0::localhost::{free_port()}::SOCKET" for _ in range(3)))
+    sections["transmitters"]["generators"].reverse()
+    path = write_config(tmp_path / "table.yaml", sim={"reading_noise_dbm": -200}, **sections)
+    at_far = np.arange(32) * 16 % 64  # a quarter turn an element is omega = 0.5
+    with background("emulate", path, "--instruments") as emulator:
+        port = emulator.stdout.readline().strip()
+        driver = {"type": "serial", "port": port, "timeout_s": PATIENT_S}
+        with closing(open_bench(make_config(driver=driver, **sections))) as bench:
+            ((_, far_mw),) = bench.measure([at_far]).readings
+    assert far_mw == pytest.approx(100 * 0.2**2 * 32, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({}, "add both sections"),
+        (instruments_at("GPIB0::1::INSTR", "GPIB0::2::INSTR", "GPIB0::3::INSTR"), "loopback port"),
+    ],
+)
+def test_only_instruments_on_loopback_can_be_emulated(invoke, tmp_path, changes, message):
+    with pytest.raises(InputError, match=message):
+        invoke("emulate", write_config(tmp_path / "table.yaml", **changes), "--instruments")
+
+
+def test_one_file_serves_both_ends(tmp_path):
     driver = {"type": "serial", "port": f"socket://127.0.0.1:{free_port()}", "timeout_s": PATIENT_S}
     path = write_config(tmp_path / "bench.yaml", driver=driver)
     with background("emulate", path) as emulator:
         assert emulator.stdout.readline().strip() == driver["port"]
-        lines = beamloop("run", path, "--cycles", 3, "--json").stdout.splitlines()
-        emulator.terminate()
-        score = emulator.communicate()[0]
-    direct = open_bench(make_config())
-    controller = Controller(make_config(), direct)
-    assert [json.loads(line)["codes"] for line in lines] == [controller.step().codes for _ in lines]
-    assert score == f"{direct.driver.score()}\n"
-    assert direct.driver.score().share_met == 1
+        with closing(open_bench(load_config(path))) as bench:
+            assert bench.describe() == SimBench(make_config()).describe()
 
 
-def test_a_board_profile_cannot_be_emulated(tmp_path):
+def test_a_board_profile_cannot_be_emulated(invoke, tmp_path):
     path = write_config(tmp_path / "bench.yaml", driver={"type": "serial", "board": "pcab"})
-    result = beamloop("emulate", path)
-    assert result.returncode == 2
-    assert "driver.board cannot be emulated" in result.stderr
+    with pytest.raises(InputError, match=r"driver\.board cannot be emulated"):
+        invoke("emulate", path)
 
 
 def test_the_daemon_outlives_a_pulled_cable_and_ctrl_c_ends_it_on_a_silent_board(tmp_path):

@@ -1,10 +1,11 @@
-"""A driver that keeps what it is given, and a way to install plug-ins."""
+"""What the driver tests share: a driver that keeps what it is given, and plug-ins."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from beamloop.drivers import Description, Measurement
+from beamloop.drivers.conformance import Conformance
 
 CODES = np.arange(32)
 FULL_POWER = [20, 20], [0, 1]
@@ -42,6 +43,13 @@ class Spy:
 
     def close(self):
         self.calls.append(("close",))
+
+
+class ShiftersConformance(Conformance):
+    """Without the tests of readings, so that a reported skip always means a missing tool."""
+
+    test_a_measure_has_a_reading_for_each_probe_and_user = None
+    test_readings_follow_their_own_probes = None
 
 
 def raising(error):

@@ -3,10 +3,16 @@
 import numpy as np
 import pytest
 
+from beamloop import calibration
 from beamloop.controller import Daemon
-from beamloop.model import InputError, sic_rates
+from beamloop.model import BenchError, InputError, sic_rates
 from tests.drivers.fakes import CODES
 from tests.drivers.instruments.table import laid_table
+from tests.support import config_data
+
+SMALL = {"elements": 8, "bits": 3}
+NEAR_DEG = float(np.degrees(np.arcsin(-0.7)))
+ONE_USER = config_data()["users"][:1]
 
 
 def test_a_single_detector_reads_each_user_alone_and_the_decision_comes_back():
@@ -36,3 +42,40 @@ def test_the_sounded_loop_meets_the_rates_on_a_flawed_array_and_ends_with_everyt
                 rates = sic_rates(table.arriving_mw(), report.order)
                 assert report.verdicts == ["met", "met"] and min(rates) >= 3
         assert table.powers_dbm == [None, None] and table.sim.applied is None
+
+
+def test_calibration_finds_the_hidden_table_and_the_loop_then_needs_no_sounding(tmp_path):
+    users = [user | {"min_rate": 2} for user in config_data()["users"]]
+    flaws = {"phase_offset_deg": 180, "gain_spread_db": 1}
+    with laid_table(array=SMALL, users=users, sim={"flaws": flaws}) as table:
+        found = calibration.calibrate(table.config(), source="near", angle_deg=NEAR_DEG, probes=160)
+        assert table.powers_dbm == [None, None]
+        ratios = found.states / table.sim.states
+        np.testing.assert_allclose(ratios / np.exp(1j * np.angle(ratios.sum())), 1, atol=0.03)
+
+        found.save(tmp_path / "cal.json")
+        array = SMALL | {"calibration": str(tmp_path / "cal.json")}
+        loop = {"period_s": 0, "margin_db": 0.5, "hold_s": 60}
+        with Daemon(table.config(array=array, loop=loop)) as daemon:
+            report = next(daemon.run(1))
+            assert report.verdicts == ["met", "met"] and report.probes == 1
+            assert min(sic_rates(table.arriving_mw(), report.order)) >= 2
+
+
+def test_a_board_that_acknowledges_but_ignores_the_codes_fails_the_check_and_calibration():
+    with laid_table(array=SMALL, users=ONE_USER) as table:
+        table.sim.apply = lambda codes, *_: codes
+        assert "codes" in calibration.check(table.config(), probes=64).failure
+        with pytest.raises(BenchError, match="codes"):
+            calibration.calibrate(table.config(), source="near", angle_deg=NEAR_DEG, probes=64)
+
+
+def test_the_check_shows_swapped_wires_and_an_element_map_from_1_mends_them():
+    wiring = [1, 2, 6, 4, 5, 3, 7, 8]
+    with laid_table(array=SMALL) as table:
+        latch, channels = table.sim.apply, np.array(wiring) - 1
+        table.sim.apply = lambda codes, *rest: (latch(codes[channels], *rest), codes)[1]
+        swapped = calibration.check(table.config(), probes=96)
+        mended = calibration.check(table.config(array=SMALL | {"element_map": wiring}), probes=96)
+    assert (swapped.misplaced, mended.misplaced) == ((2, 5), ())
+    np.testing.assert_allclose(mended.effects_db, np.zeros(8), atol=0.5)
