@@ -7,7 +7,6 @@ import numpy as np
 
 from ..drivers.bench import Measurement
 from ..model.arrays import Complexes, Floats, Ints
-from ..model.geometry import beam_gains
 from ..model.units import from_db
 
 Measure: TypeAlias = Callable[[Ints], Measurement]
@@ -36,8 +35,8 @@ class Knowledge(Protocol):
     def sound(self, measure: Measure) -> None:
         """Spend as many probes as this cycle calls for, and update the estimate."""
 
-    def spreads(self, weights: Complexes) -> Floats:
-        """How far each |hᴴw| may lie from the estimate's, at the accepted outage, shape (K,)."""
+    def spreads(self, weights: Complexes) -> list[float]:
+        """How far each user's |hᴴw| may lie from the estimate's, at the accepted outage."""
 
     def verify(self, codes: Ints, measure: Measure) -> Verified:
         """Probe the beam that was just applied."""
@@ -48,11 +47,10 @@ class Knowledge(Protocol):
         return states
 
     def gain_bounds(self, weights: Complexes) -> Bounds:
-        gains, spreads = beam_gains(self.channels, weights), self.spreads(weights)
-        amplitudes = np.sqrt(gains)
-        low = np.where(spreads < amplitudes, gains - spreads * (2 * amplitudes - spreads), 0.0)
-        high = gains + spreads * (2 * amplitudes + spreads)
-        return Bounds(np.maximum(low, 0) / self.margin, high * self.margin)
+        amplitudes = np.abs(self.channels @ weights.conj())
+        spreads = np.array(self.spreads(weights))
+        low, high = np.maximum(amplitudes - spreads, 0), amplitudes + spreads
+        return Bounds(low * low / self.margin, high * high * self.margin)
 
 
 class KnownChannels(Knowledge):
@@ -65,5 +63,5 @@ class KnownChannels(Knowledge):
     def sound(self, measure: Measure) -> None:
         """Nothing to learn."""
 
-    def spreads(self, weights: Complexes) -> Floats:
-        return np.zeros(len(self.channels))
+    def spreads(self, weights: Complexes) -> list[float]:
+        return [0.0] * len(self.channels)

@@ -5,16 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Floats
 from ...model.config import Method
 from ...model.limits import MAX_RATE
 from ...model.rates import shortfalls
-from ...model.states import weights_of
 from ...model.units import from_db
 from ..demand import Demand
 from ..knowledge import Knowledge
 from ..optimizer import Decision, StateTable, solve
-from .plan import Margins, Plan, Users, margins_for, predict
+from .plan import Margins, Plan, Users, assured_rates, margins_for
 
 # A margin is sized on the beam before, so each try asks for a little more than that one needed.
 HEADROOMS = (1.1, 1.2, 1.4)
@@ -64,7 +62,7 @@ class Options:
             bare = self._without_margin(users)
             if bare.decision.feasible:
                 # The fixed margin is no noise to guard against, so it keeps nobody out.
-                doubts = np.divide(self._margins(bare.plan), self._knowledge.margin)
+                doubts = np.divide(self._margins(bare), self._knowledge.margin)
                 if self._solve(users, Margins(*doubts.clip(max=RETURN_MARGIN))).decision.feasible:
                     return self.more(users)
         return served
@@ -78,7 +76,7 @@ class Options:
         if method == "search":
             return choice
         # Who fits is not left to the paper's method, whose rounding misses half the time.
-        return self._solve(served, self._margins(choice.plan), method)
+        return self._solve(served, self._margins(choice), method)
 
     def _groups(self, size: int, served: Users) -> list[Users]:
         """Groups worth a solve, least demanding first; ahead of all, those most like `served`."""
@@ -102,11 +100,10 @@ class Options:
         """A choice whose assured rates meet these users' minimums, if one is found."""
         if users not in self._assured:
             self._assured[users] = None
-            plan = self.start.plan if self.start else None
+            choice = self.start
             for headroom in HEADROOMS:
-                choice = self._solve(users, self._margins(plan, headroom))
-                plan = choice.plan
-                if not self._shortfalls(plan)[list(users)].any():
+                choice = self._solve(users, self._margins(choice, headroom))
+                if self._assures(choice):
                     self._assured[users] = choice
                 if self._assured[users] or not choice.decision.feasible:
                     break
@@ -115,7 +112,7 @@ class Options:
     def _with_part_of_margin(self, users: Users) -> Choice:
         """Cap the widest margins until all fit, so that a doubtful user costs no other its own."""
         best = self._without_margin(users)
-        above, below = self._margins(best.plan)
+        above, below = self._margins(best)
         whole = self._solve(users, Margins(above, below))
         if whole.decision.feasible:
             return whole
@@ -129,21 +126,24 @@ class Options:
                 fails = cap
         return best
 
-    def _shortfalls(self, plan: Plan) -> Floats:
-        weights, demand = weights_of(self._table.states, plan.codes), self._demand
-        assured, _ = predict(self._knowledge, weights, plan.powers_mw, plan.order, demand.noise_mw)
-        return shortfalls(assured, demand.min_rates)
+    def _assures(self, choice: Choice) -> bool:
+        served, decision, plan = choice
+        snrs = plan.powers_mw / self._demand.noise_mw
+        rates = assured_rates(self._knowledge, decision.weights, snrs, plan.order)
+        gaps = shortfalls(rates, self._demand.min_rates)
+        return not any(gaps[user] for user in served)
 
-    def _margins(self, plan: Plan | None, headroom: float = HEADROOMS[0]) -> Margins:
+    def _margins(self, choice: Choice | None, headroom: float = HEADROOMS[0]) -> Margins:
         """Before there is a beam to size the spreads on, only the fixed margin."""
-        if plan is None:
+        if choice is None:
             return Margins(*np.full((2, len(self.everyone)), self._knowledge.margin))
-        weights = weights_of(self._table.states, plan.codes)
-        return margins_for(self._knowledge, self._demand, plan, weights, headroom)
+        weights = choice.decision.weights
+        return margins_for(self._knowledge, self._demand, choice.plan, weights, headroom)
 
     def _solve(self, users: Users, margins: Margins | None, method: Method = "search") -> Choice:
         """Margins need no special solver: give it the high bounds, and ask for that much more."""
-        demand, picked, start = self._demand, list(users), self.start
+        demand, start = self._demand, self.start
+        picked = slice(None) if users == self.everyone else list(users)
         channels, min_rates = self._knowledge.channels, demand.min_rates
         if margins is not None:
             ratios = margins.above * margins.below

@@ -1,5 +1,6 @@
 """A plan, the rates it gives, and the margins that one like it needs."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -8,7 +9,6 @@ import numpy as np
 from ...model.arrays import Complexes, Floats, Ints
 from ...model.geometry import beam_gains
 from ...model.rates import sic_rates
-from ...model.units import from_db
 from ..demand import Demand
 from ..knowledge import Knowledge
 
@@ -35,14 +35,19 @@ class Margins(NamedTuple):
 def predict(
     knowledge: Knowledge, weights: Complexes, powers_mw: Floats, order: Users, noise_mw: float
 ) -> tuple[Floats, Floats]:
-    """The assured and the expected rates, each (K,).
+    """The assured and the expected rates, each (K,)."""
+    snrs = powers_mw / noise_mw
+    expected = sic_rates(beam_gains(knowledge.channels, weights) * snrs, order)
+    return assured_rates(knowledge, weights, snrs, order), expected
 
-    A user's assured rate has its own gain at the low bound and every interferer's at the high one.
+
+def assured_rates(knowledge: Knowledge, weights: Complexes, snrs: Floats, order: Users) -> Floats:
+    """With each user's own gain at its low bound, and every interferer's at the high one.
+
+    `snrs` (K,) are the powers sent, over the noise.
     """
     low, high = knowledge.gain_bounds(weights)
-    scale = powers_mw / noise_mw
-    expected = sic_rates(beam_gains(knowledge.channels, weights) * scale, order)
-    return sic_rates(low * scale, order, interference=high * scale), expected
+    return sic_rates(low * snrs, order, interference=high * snrs)
 
 
 def margins_for(
@@ -53,20 +58,20 @@ def margins_for(
     A spread adds to an amplitude, so as a ratio it depends on where the user ends up. It is sized
     at the least amplitude that meets the user's minimum, which is exact whenever that binds.
     """
-    fixed = knowledge.margin
-    amplitudes = np.sqrt(beam_gains(knowledge.channels, weights))
-    spreads = headroom * knowledge.spreads(weights)
-    arriving_mw = fixed * (amplitudes + spreads) ** 2 * plan.powers_mw
-    floors_mw, floor_mw = np.full(len(spreads), demand.noise_mw), demand.noise_mw
-    for user in reversed(plan.order[len(plan.dropped) :]):
-        floors_mw[user] = floor_mw
-        floor_mw += arriving_mw[user]
-    powers_mw = np.where(plan.powers_mw > 0, plan.powers_mw, from_db(demand.max_powers_dbm))
-    least = np.sqrt(fixed * (2**demand.min_rates - 1) * floors_mw / powers_mw)
-    likely = np.maximum(amplitudes, least + spreads)
-    return Margins(fixed * _ratios(likely, spreads), fixed * _ratios(least, spreads))
+    fixed, floor_mw = knowledge.margin, demand.noise_mw
+    gains = beam_gains(knowledge.channels, weights).tolist()
+    spreads, powers_mw = knowledge.spreads(weights), plan.powers_mw.tolist()
+    above, below = np.empty((2, len(gains)))
+    for user in reversed(plan.order):
+        amplitude, spread = math.sqrt(gains[user]), headroom * spreads[user]
+        needed_mw = fixed * (2 ** demand.min_rates.item(user) - 1)
+        needed_mw *= demand.noise_mw if user in plan.dropped else floor_mw
+        least = math.sqrt(needed_mw / (powers_mw[user] or 10 ** (demand.max_powers_dbm[user] / 10)))
+        above[user] = fixed * _ratio(max(amplitude, least + spread), spread)
+        below[user] = fixed * _ratio(least, spread)
+        floor_mw += fixed * (amplitude + spread) ** 2 * powers_mw[user]
+    return Margins(above, below)
 
 
-def _ratios(amplitudes: Floats, spreads: Floats) -> Floats:
-    shares = np.divide(spreads, amplitudes, out=np.zeros(len(spreads)), where=amplitudes > 0)
-    return np.asarray((1 + shares) ** 2)
+def _ratio(amplitude: float, spread: float) -> float:
+    return (1 + spread / amplitude) ** 2 if amplitude > 0 else 1.0

@@ -17,4 +17,4 @@ def compile_kernels() -> None:
     for groups in (None, np.zeros(2, np.int64)):
         tiny.update(Readings(np.eye(2, dtype=complex), ones, groups))
     tiny.advance(blind=0)
-    tiny.variance(ones)
+    tiny.arriving(ones)

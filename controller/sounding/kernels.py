@@ -7,7 +7,7 @@ arrays do without; `parts[0]` spread evenly over all n; and `parts[1:]` along th
 
 import math
 
-from ...model.arrays import Complexes, Floats, Ints
+from ...model.arrays import Floats
 from ..optimizer.kernels.jit import entry, leaf
 
 TINY = 1e-150  # keeps a division by an exact zero finite, at any real magnitude
@@ -34,61 +34,6 @@ def _scale(target: Floats, scale: float) -> None:
 
 
 @entry
-def linearise_amplitudes(
-    weights: Complexes,
-    predicted: Complexes,
-    values: Complexes,
-    blur: float,
-    rows: Complexes,
-    residuals: Floats,
-) -> None:
-    """One equation a reading, in `rows` (P, N) and `residuals` (P,)."""
-    for probe in range(len(values)):
-        mean = math.sqrt(abs(predicted[probe]) ** 2 + blur / 2) + TINY
-        slope = predicted[probe] * (1 / mean)
-        residuals[probe] = abs(values[probe]) - mean
-        for element in range(weights.shape[1]):
-            rows[probe, element] = slope * weights[probe, element].conjugate()
-
-
-@entry
-def linearise_groups(
-    weights: Complexes,
-    predicted: Complexes,
-    values: Complexes,
-    groups: Ints,
-    rows: Complexes,
-    residuals: Floats,
-) -> int:
-    """Real parts, then imaginary ones, in `rows` (2P, N). Returns the number of groups.
-
-    Each group is turned to fit its prediction, and what a turn would do is projected out.
-    """
-    count, start, phases = len(values), 0, 0
-    while start < count:
-        stop, power, overlap = start, TINY, 0j
-        while stop < count and groups[stop] == groups[start]:
-            power += predicted[stop].real ** 2 + predicted[stop].imag ** 2
-            overlap += predicted[stop] * values[stop].conjugate()
-            stop += 1
-        turn = overlap * (1 / abs(overlap)) if abs(overlap) > TINY else 1 + 0j
-        for probe in range(start, stop):
-            miss = values[probe] * turn - predicted[probe]
-            residuals[probe], residuals[count + probe] = miss.real, miss.imag
-        for element in range(weights.shape[1]):
-            along = 0j
-            for probe in range(start, stop):
-                along += predicted[probe] * weights[probe, element].conjugate()
-            along *= 1j * (1 / power)
-            for probe in range(start, stop):
-                weight = weights[probe, element].conjugate()
-                rows[probe, element] = weight + predicted[probe].imag * along
-                rows[count + probe, element] = 1j * weight - predicted[probe].real * along
-        start, phases = stop, phases + 1
-    return phases
-
-
-@entry
 def multiply(rows: Floats, matrix: Floats, parts: Floats, directions: Floats, out: Floats) -> None:
     """`rows` (M, n) times the covariance."""
     size = rows.shape[1]
@@ -100,6 +45,33 @@ def multiply(rows: Floats, matrix: Floats, parts: Floats, directions: Floats, ou
     for i in range(len(matrix)):
         for m in range(len(rows)):
             out[m, i] += _dot(matrix[i], rows[m])
+
+
+@entry
+def read_out(
+    weights: Floats,
+    response: Floats,
+    matrix: Floats,
+    parts: Floats,
+    directions: Floats,
+    row: Floats,
+) -> tuple[float, float]:
+    """The amplitude that arrives through `weights` (n,), and its variance. `row` is scratch."""
+    real = imaginary = 0.0
+    for i in range(0, len(row), 2):
+        real += weights[i] * response[i] - weights[i + 1] * response[i + 1]
+        imaginary += weights[i] * response[i + 1] + weights[i + 1] * response[i]
+    amplitude = math.hypot(real, imaginary)
+    cosine, sine = (real / amplitude, imaginary / amplitude) if amplitude > TINY else (1.0, 0.0)
+    for i in range(0, len(row), 2):
+        row[i] = weights[i] * cosine + weights[i + 1] * sine
+        row[i + 1] = weights[i] * sine - weights[i + 1] * cosine
+    variance = _dot(row, row) * parts[0] / len(row)
+    for j in range(len(directions)):
+        variance += parts[j + 1] * _dot(row, directions[j]) ** 2
+    for i in range(len(matrix)):
+        variance += row[i] * _dot(matrix[i], row)
+    return amplitude, variance
 
 
 @entry
@@ -118,7 +90,7 @@ def whiten(rows: Floats, white: Floats, cross: Floats, scores: Floats, variance:
             _add(cross[m], -shared, cross[earlier])
             scores[m] -= shared * scores[earlier]
             left -= shared * shared
-        scale = 1 / math.sqrt(max(left, variance))
+        scale = 1 / math.sqrt(left if left > variance else variance)
         _scale(white[m], scale)
         _scale(cross[m], scale)
         scores[m] *= scale
@@ -126,45 +98,81 @@ def whiten(rows: Floats, white: Floats, cross: Floats, scores: Floats, variance:
 
 
 @entry
-def weigh_parts(
-    white: Floats, scores: Floats, directions: Floats, found: Floats, due: Floats
-) -> None:
+def weigh_parts(white: Floats, scores: Floats, directions: Floats, evidence: Floats) -> None:
     """For each part, the energy that whitened residuals show along it, and the energy expected.
 
-    More of a part makes the readings likelier exactly when `found` exceeds `due`.
+    They go in the two rows of `evidence`, which comes as zeros. More of a part makes the readings
+    likelier exactly when the first exceeds the second. `white` is spoilt.
     """
     count, size = white.shape
     for m in range(count):
-        due[0] += _dot(white[m], white[m]) / size
-        for other in range(m + 1):
-            both = scores[m] * scores[other] * _dot(white[m], white[other]) / size
-            found[0] += both if other == m else 2 * both
+        evidence[1, 0] += _dot(white[m], white[m]) / size
+        for j in range(len(directions)):
+            evidence[1, j + 1] += _dot(white[m], directions[j]) ** 2
+    pull = white[0]
+    _scale(pull, scores[0])
+    for m in range(1, count):
+        _add(pull, scores[m], white[m])
+    evidence[0, 0] = _dot(pull, pull) / size
     for j in range(len(directions)):
-        total = 0.0
-        for m in range(count):
-            effect = _dot(white[m], directions[j])
-            total += scores[m] * effect
-            due[j + 1] += effect * effect
-        found[j + 1] = total * total
+        evidence[0, j + 1] = _dot(pull, directions[j]) ** 2
 
 
 @entry
-def absorb(cross: Floats, matrix: Floats, parts: Floats, directions: Floats, due: Floats) -> None:
-    """Take what whitened equations revealed out of the covariance.
+def absorb(
+    cross: Floats,
+    scores: Floats,
+    evidence: Floats,
+    response: Floats,
+    matrix: Floats,
+    parts: Floats,
+    directions: Floats,
+) -> None:
+    """Move `response` by what whitened equations revealed, and take that out of the covariance.
 
     With a matrix this is exact, and the parts move into it. Without, each part shrinks by the
     variance that was revealed along it.
     """
-    size = len(matrix)
-    for i in range(size):
+    size = len(response)
+    for m in range(len(cross)):
+        _add(response, scores[m], cross[m])
+    for i in range(len(matrix)):
         matrix[i, i] += parts[0] / size
         for j in range(len(directions)):
-            _add(matrix[i], parts[j + 1] * directions[j, i], directions[j])
+            if parts[j + 1]:
+                _add(matrix[i], parts[j + 1] * directions[j, i], directions[j])
         for m in range(len(cross)):
             _add(matrix[i], -cross[m, i], cross[m])
-    due[0] /= cross.shape[1]
     for j in range(len(parts)):
-        parts[j] *= 0.0 if size else max(1 - parts[j] * due[j], 0.0)
+        left = 1 - parts[j] * evidence[1, j] / (1 if j else size)
+        parts[j] *= left if left > 0 and not len(matrix) else 0.0
+
+
+@entry
+def totals(response: Floats, matrix: Floats, parts: Floats) -> tuple[float, float]:
+    """The energy of the response, and that of its expected error."""
+    error = 0.0
+    for i in range(len(matrix)):
+        error += matrix[i, i]
+    for j in range(len(parts)):
+        error += parts[j]
+    return _dot(response, response) + TINY, error
+
+
+@entry
+def follow_trend(
+    response: Floats, last: Floats, trend: Floats, share: float, momentum: float
+) -> None:
+    """Let the change since `last` take a `share` of the trend, then go on along it.
+
+    The response keeps its energy, since a loss that has been seen is no sign of a further one.
+    """
+    energy = _dot(response, response)
+    for i in range(len(response)):
+        trend[i] += share * (response[i] - last[i] - trend[i])
+        last[i] = response[i]
+        response[i] += momentum * trend[i]
+    _scale(response, math.sqrt(energy / (_dot(response, response) + TINY)))
 
 
 @entry
@@ -181,11 +189,14 @@ def find_directions(response: Floats, trend: Floats, directions: Floats) -> None
 
 
 @entry
-def project_out(matrix: Floats, direction: Floats, pull: Floats) -> None:
-    """Leave `matrix` no variance along the unit `direction`. `pull` (n,) is scratch."""
+def forget_phase(matrix: Floats, directions: Floats, scratch: Floats) -> None:
+    """Leave `matrix` no variance along a turn of the whole response. `scratch` is (2, n)."""
+    turn, pull = scratch[0], scratch[1]
+    for i in range(0, len(turn), 2):
+        turn[i], turn[i + 1] = -directions[0, i + 1], directions[0, i]
     for i in range(len(matrix)):
-        pull[i] = _dot(matrix[i], direction)
-    _add(pull, -_dot(direction, pull) / 2, direction)
+        pull[i] = _dot(matrix[i], turn)
+    _add(pull, -_dot(turn, pull) / 2, turn)
     for i in range(len(matrix)):
-        _add(matrix[i], -pull[i], direction)
-        _add(matrix[i], -direction[i], pull)
+        _add(matrix[i], -pull[i], turn)
+        _add(matrix[i], -turn[i], pull)

@@ -45,13 +45,12 @@ class Prober:
 
         That share is the reference which makes an amplitude or an unlocked phase tell the sign.
         """
-        draws = self._rng.standard_normal((len(filters), count, 2 * len(self._elements)))
-        turns = np.exp(2j * np.pi * self._rng.random((len(filters), count, 1)))
-        wanted = np.zeros((count, len(self._elements)), dtype=complex)
-        for one, draw, turn in zip(filters, draws, turns, strict=True):
+        draws = self._rng.random((len(filters), count, 2 * len(self._elements))) - 0.5
+        turns = np.exp(2j * np.pi * self._rng.random((count, len(filters))))
+        wanted = turns @ [one.response * (REFERENCE / math.sqrt(one.energy)) for one in filters]
+        for one, draw in zip(filters, draws, strict=True):
             doubts = one.times_covariance(draw).view(complex)
             wanted += doubts * math.sqrt(count / (energy(doubts) + TINY))
-            wanted += turn * (one.response * (REFERENCE / math.sqrt(energy(one.response) + TINY)))
         return self._nearest(0.5 - np.arctan2(wanted.imag, wanted.real) / (2 * np.pi))
 
     def _orthogonal(self, count: int) -> Ints:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Complexes, Floats, Ints
-from .kernels import linearise_amplitudes, linearise_groups
+from .linearising import linearise_amplitudes, linearise_groups
 
 
 class Equations(NamedTuple):

@@ -15,6 +15,7 @@ from .readings import Readings
 MOST_CODES = 1 << 18  # in one measure, which keeps a request to about a megabyte of JSON
 LARGEST_READING = 1e40  # beyond any configured power: a fault, and its square would soon overflow
 MAX_LAG = 8  # probes
+FEWEST_PAIRS = 6
 # How many times each probe of the check is read. Under a shift, most repeats miss each other.
 CHECK_RUNS = np.array([int(run) for run in "2221221122212112222112121222211212221"])
 CHECK_PLACES = np.repeat(np.arange(len(CHECK_RUNS) + 1), [*CHECK_RUNS, MAX_LAG])
@@ -86,12 +87,10 @@ class Receiver:
         heard = levels > 0
         if not heard.any():
             return
-        gaps = np.array(
-            [
-                _mean((sizes[_PAIRS + lag] - sizes[_PAIRS + lag + 1]) ** 2)
-                for lag in range(MAX_LAG + 1)
-            ]
-        )[:, heard]
+        pairs = [self._pairs(lag) for lag in range(MAX_LAG + 1)]
+        gaps = np.array([_mean((sizes[first] - sizes[first + 1]) ** 2) for first in pairs])[
+            :, heard
+        ]
         shares = np.nan_to_num(gaps / levels[heard], nan=1.0)
         best_shares = shares.min(axis=1)
         if best_shares.min() < best_shares[0] / 5:
@@ -102,6 +101,16 @@ class Receiver:
             noises = levels[heard] * share / (1 - 1.33 * share)
             # What a strong user shows beyond the others is its own motion or phase noise.
             self.noise = float(noises[noises <= 3 * noises.min()].mean())
+
+    def _pairs(self, lag: int) -> Ints:
+        """Where two readings of one probe start in the check, if the receiver has that lag.
+
+        Those that no end of a measure can have disturbed are preferred.
+        """
+        measures = [len(portion) for portion in self.portions(CHECK_PLACES)]
+        measure_of = np.arange(len(measures)).repeat(measures)
+        inside = _PAIRS[measure_of[_PAIRS] == measure_of[_PAIRS + lag + 1]]
+        return np.asarray((inside if len(inside) >= FEWEST_PAIRS else _PAIRS) + lag)
 
     @property
     def _room(self) -> int:

@@ -8,6 +8,7 @@ from .filter import Filter
 from .readings import Readings
 
 LOST_ERROR = 0.35  # past this the linearisation fails, and the user is acquired anew
+AUDIBLE = 1.4  # times the noise, which is itself known only roughly
 MOST_EFFORT = 8  # a survey that hears a user but cannot place it doubles, up to this factor
 RETRY_CYCLES = 200  # between surveys for the sake of a user that is silent or fits badly
 STALE_CYCLES = 3  # more probes do nothing for a user whose readings have been lost this long
@@ -52,7 +53,7 @@ class Track:
         """An unheard user may arrive with the whole array's gain on what was read of it."""
         if self.filter is None:
             return math.sqrt(self._level * len(weights))
-        return self._widening * self._deviations * math.sqrt(self.filter.variance(weights))
+        return self._widening * self._deviations * math.sqrt(self.filter.arriving(weights)[1])
 
     def take(self, readings: Readings) -> None:
         if not len(readings):
@@ -71,7 +72,7 @@ class Track:
         """
         if self.filter is None:
             return 0.0, self.spread(weights)
-        amplitude, variance = self.filter.amplitude(weights), self.filter.variance(weights)
+        amplitude, variance = self.filter.arriving(weights)
         if len(readings):
             miss = abs(complex(readings.values[0])) - amplitude
             variance *= self._widening**2
@@ -94,7 +95,7 @@ class Track:
         else:
             if self.lost:
                 self.filter = None
-            if self.filter is None and level > 2 * noise and self.effort < MOST_EFFORT:
+            if self.filter is None and level > AUDIBLE * noise and self.effort < MOST_EFFORT:
                 self._retry_in, self.effort = 0, 2 * self.effort
                 return
         self._retry_in = RETRY_CYCLES * self.effort

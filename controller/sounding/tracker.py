@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ...drivers.bench import Description
-from ...model.arrays import Complexes, Floats, Ints
+from ...model.arrays import Complexes, Ints
 from ...model.config import Config
 from ...model.states import weights_of
 from ...model.units import from_db
@@ -62,8 +62,9 @@ class Tracker(Knowledge):
             track.advance()
         self._publish()
 
-    def spreads(self, weights: Complexes) -> Floats:
-        return np.divide([track.spread(weights) for track in self._tracks], self._pilots)
+    def spreads(self, weights: Complexes) -> list[float]:
+        pairs = zip(self._tracks, self._pilots.tolist(), strict=True)
+        return [track.spread(weights) / pilot for track, pilot in pairs]
 
     def table(self, states: Complexes) -> Complexes:
         return self._states
@@ -121,8 +122,6 @@ class Tracker(Knowledge):
         return Survey(self._receiver, self._prober, equations, check=nobody)
 
     def _publish(self) -> None:
-        channels = np.zeros(self.channels.shape, dtype=complex)
-        for user, track in enumerate(self._tracks):
-            if track.filter is not None:
-                channels[user] = track.filter.response.conj() / self._pilots[user]
-        self.channels = channels
+        silence = np.zeros(len(self._states), complex)
+        responses = [track.filter.response if track.filter else silence for track in self._tracks]
+        self.channels = np.conj(responses) / self._pilots[:, None]
