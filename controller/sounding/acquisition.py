@@ -15,6 +15,7 @@ MOST_DENSE = 128
 SPECTRAL_STEPS = 30
 MAX_STEPS = 200
 STARTS = 4
+MOST_UNSEEN = 0.04  # the error that one direction can add
 # Mismatch is the power by which the array departs from its table, over a reading's mean power.
 LEAST_MISMATCH = 1e-4
 USUAL_MISMATCH = 0.05  # more than this may be a false minimum, so it is worth another start
@@ -149,6 +150,8 @@ def _assess(
     rows = readings.equations(response, blur).rows
     gauge = (1j * response).view(float)
     information = rows.T @ rows * (2 / blur) + np.outer(gauge, gauge) / (blur * power)
-    covariance = np.linalg.inv(information + np.eye(2 * elements) * (2 / power))
+    # Of a few elements, some change may show in no probe at all, and then it does no harm.
+    prior = power * min(0.5, MOST_UNSEEN * elements)
+    covariance = np.linalg.inv(information + np.eye(2 * elements) / prior)
     error = covariance.trace() / (elements * power)
     return Fit(response, float(error), (covariance + covariance.T) / 2, noise, mismatch, mirrored)

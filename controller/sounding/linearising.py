@@ -18,7 +18,10 @@ def linearise_amplitudes(
 ) -> None:
     """One equation a reading, in `rows` (P, N) and `residuals` (P,)."""
     for probe in range(len(values)):
-        mean = math.sqrt(abs(predicted[probe]) ** 2 + blur / 2) + TINY
+        power = predicted[probe].real ** 2 + predicted[probe].imag ** 2
+        # Close to the mean of a Rice distribution, and exact with no signal and with much.
+        lift = 0.5 + (math.pi / 4 - 0.5) * blur / (power + blur + TINY)
+        mean = math.sqrt(power + lift * blur) + TINY
         slope = predicted[probe] * (1 / mean)
         residuals[probe] = abs(values[probe]) - mean
         for element in range(weights.shape[1]):

@@ -16,6 +16,7 @@ MOST_CODES = 1 << 18  # in one measure, which keeps a request to about a megabyt
 LARGEST_READING = 1e40  # beyond any configured power: a fault, and its square would soon overflow
 MAX_LAG = 8  # probes
 FEWEST_PAIRS = 6
+LEAST_SHARE_READ = 0.15
 # How many times each probe of the check is read. Under a shift, most repeats miss each other.
 CHECK_RUNS = np.array([int(run) for run in "2221221122212112222112121222211212221"])
 CHECK_PLACES = np.repeat(np.arange(len(CHECK_RUNS) + 1), [*CHECK_RUNS, MAX_LAG])
@@ -55,7 +56,7 @@ class Receiver:
         stated_dbm = description.reading_noise_dbm
         self._stated = stated_dbm is not None
         self.noise = assumed_noise if stated_dbm is None else float(from_db(stated_dbm))
-        self.lag = 0
+        self.lag, self.share_read = 0, 1.0
         self._complex = description.readings == "complex"
         self._limit = max(min(description.max_probes, MOST_CODES // description.elements), 1)
 
@@ -80,25 +81,29 @@ class Receiver:
         readings: Any = np.concatenate([part.readings for part in parts])
         return Measurement(parts[-1].time_s, readings[self.lag :])
 
+    def count_losses(self, sweep: Sweep) -> None:
+        """`share_read` is that of the user who loses most readings, short of losing nearly all."""
+        shares = np.isfinite(sweep.values).mean(axis=0)
+        self.share_read = float(shares[shares >= LEAST_SHARE_READ].min(initial=1))
+
     def check(self, sweep: Sweep) -> None:
         """Learn from probes that were repeated as in `CHECK_PLACES`, and read with no lag set."""
         sizes = np.abs(sweep.values)
+        pairs = [self._pairs(lag) for lag in range(MAX_LAG + 1)]
+        gaps = np.array([_mean((sizes[first] - sizes[first + 1]) ** 2) for first in pairs])
         levels = _mean(sizes**2)
-        heard = levels > 0
+        heard = (levels > 0) & np.isfinite(gaps[0])
         if not heard.any():
             return
-        pairs = [self._pairs(lag) for lag in range(MAX_LAG + 1)]
-        gaps = np.array([_mean((sizes[first] - sizes[first + 1]) ** 2) for first in pairs])[
-            :, heard
-        ]
-        shares = np.nan_to_num(gaps / levels[heard], nan=1.0)
+        levels = levels[heard]
+        shares = np.nan_to_num(gaps[:, heard] / levels, nan=1.0)
         best_shares = shares.min(axis=1)
         if best_shares.min() < best_shares[0] / 5:
             self.lag = int(best_shares.argmin())
         if not self._stated:
             # The amplitudes of noise alone differ by only 0.43 of its power.
             share = np.minimum(shares[self.lag], 0.43)
-            noises = levels[heard] * share / (1 - 1.33 * share)
+            noises = levels * share / (1 - 1.33 * share)
             # What a strong user shows beyond the others is its own motion or phase noise.
             self.noise = float(noises[noises <= 3 * noises.min()].mean())
 

@@ -13,6 +13,8 @@ from .bits import refined_table
 from .probes import Prober
 from .receiver import CHECK_PLACES, Receiver, Sweep
 
+MOST_EQUATIONS = 32_768
+
 
 class Survey:
     """It keeps what it has read, so it carries on after a measure that failed."""
@@ -33,6 +35,7 @@ class Survey:
         for portion in self._receiver.portions(self.codes)[len(self._measurements) :]:
             self._measurements.append(self._receiver.read(measure, portion))
         sweep = Sweep.of(self._measurements)
+        self._receiver.count_losses(sweep)
         if not self._checking:
             return sweep
         self._receiver.check(sweep)
@@ -40,7 +43,8 @@ class Survey:
         return self.read(measure)
 
     def _random_codes(self) -> Ints:
-        return self._prober.random(self._receiver.probes_for(self._equations))
+        equations = min(self._equations / self._receiver.share_read, MOST_EQUATIONS)
+        return self._prober.random(self._receiver.probes_for(round(equations)))
 
 
 def survey_weights(states: Complexes, codes: Ints) -> Complexes:

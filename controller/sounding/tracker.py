@@ -20,7 +20,6 @@ from .track import Track
 
 # Probing is counted in real equations; see `Receiver.probes_for`.
 SURVEYING = 8  # for each element
-MOST_SURVEYING = 32_768
 TRACKING = 14  # for each element, times the expected error
 FEWEST_TRACKING, MOST_TRACKING = 3, 128
 ROUNDS = 4
@@ -117,7 +116,7 @@ class Tracker(Knowledge):
     def _new_survey(self) -> Survey:
         efforts = [track.effort for track in self._tracks if track.needs_survey]
         effort = max(*efforts, 2 if self._bits_to_learn else 1)
-        equations = min(SURVEYING * effort * max(len(self._states), 8), MOST_SURVEYING)
+        equations = SURVEYING * effort * max(len(self._states), 8)
         nobody = not any(track.filter for track in self._tracks)
         return Survey(self._receiver, self._prober, equations, check=nobody)
 
