@@ -59,11 +59,17 @@ def paper(
         )
     if result.claims:
         _print_table(
-            ["Source", "Claim", "Read as", "Measured", "Holds"],
+            ["Source", "Claim (and how it is read)", "Measured", "Holds"],
             (
-                [row["source"], row["claim"], row["test"], row["measured"], _VERDICTS[row["holds"]]]
+                [
+                    row["source"],
+                    f"{row['claim']} ({row['test']})",
+                    row["measured"],
+                    _VERDICTS[row["holds"]],
+                ]
                 for row in result.claims
             ),
+            ruled=True,
         )
     if result.tables.keys() & {"fig7", "fig8"}:
         out.print(
@@ -170,8 +176,8 @@ def _shown(value: object, form: str) -> str:
     return "none" if value is None else format(value, form)
 
 
-def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]], ruled: bool = False) -> None:
+    table = Table(box=box.HORIZONTALS, show_edge=False, show_lines=ruled)
     for name in header:
         table.add_column(name, overflow="fold")
     for row in rows:

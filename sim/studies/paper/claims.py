@@ -68,7 +68,7 @@ def _gains(table: Table) -> Iterator[Claim]:
     yield Claim(
         "User 2's designed gain equals the ideal",
         f"within {EQUAL:.0%}",
-        f"within {100 * error.max():.2g}%",
+        f"within {error.max():.2%}",
         error.max() <= EQUAL,
     )
     gaps_db = to_db(ideal / designed)
@@ -138,7 +138,7 @@ def _rates(table: Table) -> Iterator[Claim]:
     yield Claim(
         "User 2's rate always equals its minimum",
         f"within {EQUAL:.0%}",
-        f"within {100 * error:.2g}%",
+        f"within {error:.2%}",
         error <= EQUAL,
     )
     shares = column(table, "user1_gain_share")
@@ -181,9 +181,9 @@ def _comparison(table: Table) -> Iterator[Claim]:
 
 def _close_users(table: Table) -> Iterator[Claim]:
     yield Claim(
-        "Full power is best (proved for ideal beams, used for real ones)",
-        "no draw in which the search meets the minimums only with less",
-        *never(table, "share_needing_less_power", "separation", "ΔΩ"),
+        "Full power is best, which the method carries over from ideal beams to real ones",
+        f"no draw in which the search gains over {VERY_CLOSE_RATE:g} bit/s/Hz by using less",
+        *never(table, "share_better_with_less_power", "separation", "ΔΩ"),
         source="Lemma 2",
     )
     yield Claim(

@@ -27,6 +27,7 @@ from .experiment import (
     share_of,
 )
 from .rates import AMPLITUDES
+from .verdicts import VERY_CLOSE_RATE
 
 METHODS = ("paper", "search")
 BOUND_EVERY = 50  # a bound costs as much as a thousand decisions
@@ -52,7 +53,8 @@ def _separation(draw: Draw, separation: float) -> Table:
     excess = row["search_sum_rate"] - ideal_rates(amplitudes, _MIN_RATE, _POWER_MW).sum()
     full_power = solve(channels, **_request(_MIN_RATE), power_control=False)
     row["above_lemma1"] = bool(met and excess > RATE_TOLERANCE)
-    row["needing_less_power"] = met and not full_power.feasible
+    lead = row["search_sum_rate"] - full_power.sum_rate if full_power.feasible else np.inf
+    row["better_with_less_power"] = bool(met and lead > VERY_CLOSE_RATE)
     return [row]
 
 
@@ -125,7 +127,7 @@ def _separation_summary(draws: Table) -> Row:
     """With the two shares that test Lemma 2 and the paper's bound."""
     return (
         _summary(draws)
-        | share_of("share_needing_less_power", column(draws, "needing_less_power"))
+        | share_of("share_better_with_less_power", column(draws, "better_with_less_power"))
         | share_of("share_above_lemma1", column(draws, "above_lemma1"))
     )
 

@@ -1,6 +1,8 @@
 import pytest
 
+from beamloop.sim.studies import reproduce_paper
 from beamloop.sim.studies.paper.claims import judge
+from tests.support import ROOT
 
 
 def verdicts(**tables):
@@ -49,7 +51,7 @@ def test_without_a_feasible_draw_a_claim_is_untested():
 
 
 def test_one_counterexample_refutes_a_theorem():
-    sound = {"share_needing_less_power": 0, "share_above_lemma1": 0}
+    sound = {"share_better_with_less_power": 0, "share_above_lemma1": 0}
     rows = [
         sound | {"separation": 0.01, "share_only_paper_missed": 0.001},
         sound | {"separation": 0.5, "share_only_paper_missed": 0},
@@ -64,3 +66,10 @@ def test_user_counts_beyond_the_papers_method_do_not_judge_it():
         {"users": 5, "share_only_paper_missed": None},
     ]
     assert verdicts(users=rows) == [("none", True)]
+
+
+def test_the_manual_shows_what_the_figures_without_draws_measure_today():
+    page = (ROOT / "docs" / "studies.md").read_text("utf-8")
+    for row in reproduce_paper(only="fig2,fig3,fig5,fig6", workers=0).claims:
+        *cells, holds = row.values()
+        assert f"| {' | '.join(cells)} | {'yes' if holds else '**no**'} |" in page

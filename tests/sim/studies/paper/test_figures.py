@@ -99,7 +99,7 @@ def test_users_in_one_beam_break_full_power_and_lemma_1():
     # Both have the whole gain, so user 1 misses once 2592 < 7·(1 + 3200·|λ₂|²).
     weaker = np.array([Draw(0, index, dual_step).rng().uniform(0.2, 0.9) for index in range(50)])
     assert row["share_only_paper_missed"] == np.mean(7 * (1 + 3200 * weaker**2) > 2592)
-    assert 0.5 < row["share_needing_less_power"] <= row["share_only_paper_missed"]
+    assert 0.5 < row["share_better_with_less_power"] <= row["share_only_paper_missed"]
     assert row["share_above_lemma1"] == 1
 
 
