@@ -2,12 +2,11 @@
 
 import json
 import logging
-import re
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -16,10 +15,12 @@ from ..model import limits
 from ..model.arrays import Complexes, Floats
 from ..model.config import Config
 from ..model.errors import InputError
-from ..model.files.document import Document, fold
+from ..model.files.document import Document
 from ..model.files.output import replacing
 from ..model.files.settings import Settings, validate
 from ..model.files.text import read_text
+from ..model.states import even_states
+from .stored import contents, parse
 
 FORMAT = "beamloop-calibration"
 FORMAT_VERSION = 1
@@ -119,15 +120,10 @@ def to_text(calibration: Calibration) -> str:
 
 def from_text(text: str, path: Path = Path("calibration")) -> Calibration:
     """The reverse of `to_text`. `path` only names the text in errors."""
-    document = _parse(text, path)
-    data = dict(document.data)
-    if data.pop("format", None) != FORMAT:
-        raise InputError(
-            f"{path}: not a calibration file; make one with beamloop calibrate or import-states"
-        )
-    if (version := data.pop("version", None)) != FORMAT_VERSION:
-        remedy = f"this Beamloop reads version {FORMAT_VERSION}; upgrade it"
-        raise document.error(("version",), f"is {version!s:.20}; {remedy}")
+    _check_size(text, path)
+    document = parse(text, path)
+    wanted = "a calibration file; make one with beamloop calibrate or import-states"
+    data = contents(document, FORMAT, FORMAT_VERSION, wanted)
     header = validate(_Header, {key: data[key] for key in data if key not in _TABLES}, document)
     shape = (header.elements, header.states)
     states = _table(document, "real", shape) + 1j * _table(document, "imag", shape)
@@ -136,11 +132,6 @@ def from_text(text: str, path: Path = Path("calibration")) -> Calibration:
     controls = None if data.get("controls") is None else _table(document, "controls", shape)
     shared = {name: getattr(header, name) for name in _SHARED}
     return Calibration(states, controls=controls, **shared)
-
-
-def even_states(elements: int, count: int) -> Complexes:
-    """The (N, Q) table of perfect shifters whose states divide the turn evenly, for any Q."""
-    return np.tile(np.exp(2j * np.pi * np.arange(count) / count), (elements, 1))
 
 
 def configured_states(config: Config, count: int | None = None) -> Complexes:
@@ -189,7 +180,8 @@ def _mismatch(calibration: Calibration, config: Config, count: int | None) -> st
     if count not in (None, states):
         return f"{states} states, and the bench has {count}"
     # A table need not use every code that its bits can spell: 44 states take 6 bits.
-    if array.states not in (None, states) or array.bits not in (None, (states - 1).bit_length()):
+    suits = array.states in (None, states) and array.bits in (None, (states - 1).bit_length())
+    if count is None and not suits:
         return f"{states} states, and the array has {array.state_count}"
     if calibration.element_map not in (None, wiring(config)):
         return "another element_map"
@@ -203,38 +195,13 @@ def wiring(config: Config) -> tuple[int, ...]:
     return tuple(channel - first for channel in channels)
 
 
-def _parse(text: str, path: Path) -> Document:
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
-        for key, value in pairs:
-            if fold(key) in mapping:
-                raise Document({}, path, lines).error((key,), "is given twice; keep one")
-            mapping[fold(key)] = value
-        return mapping
-
-    # Counted first, because parsed JSON can take thirty times the memory of its text.
+def _check_size(text: str, path: Path) -> None:
+    """Counted first, because parsed JSON can take thirty times the memory of its text."""
     rows = 16 * limits.MAX_ELEMENTS
     if sum(map(text.count, "[{:")) > rows or text.count('"') > rows:
         raise InputError(f"{path}: more entries than a table of {limits.MAX_ELEMENTS} elements has")
     if text.count(",") > len(_TABLES) * limits.MAX_ELEMENTS * limits.MAX_STATES + rows:
         raise InputError(f"{path}: more numbers than the largest table has")
-    lines: dict[tuple[str | int, ...], int] = {}
-    line = 1
-    for match in re.finditer(r'\n+|"(\w{1,32})"(?= ?:)', text):
-        if match[1]:
-            lines[(fold(match[1]),)] = line
-        else:
-            line += len(match[0])
-    try:
-        data = json.loads(text, object_pairs_hook=unique)
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}, line {getattr(error, 'lineno', 1)}: damaged, or not a calibration file "
-            f"({getattr(error, 'msg', 'too deep or too long')}); restore it or calibrate again"
-        ) from None
-    return Document(data if isinstance(data, dict) else {}, path, lines)
 
 
 def _table(document: Document, key: str, shape: tuple[int, int]) -> Floats:

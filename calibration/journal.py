@@ -20,6 +20,7 @@ from ..model.files.text import read_text
 from ..model.states import check_codes
 from .probing import MAX_CODES
 from .readings import Batch
+from .stored import contents
 
 FORMAT = "beamloop-readings"
 FORMAT_VERSION = 1
@@ -124,13 +125,8 @@ def _parse(line: str) -> dict[str, Any]:
 
 
 def _header(line: str, path: Path) -> Header:
-    data = _parse(line)
-    document = Document(data, path)
-    if data.pop("format", None) != FORMAT:
-        raise InputError(f"{path}: not the readings that beamloop calibrate saves")
-    if (version := data.pop("version", None)) != FORMAT_VERSION:
-        remedy = f"this Beamloop reads version {FORMAT_VERSION}; upgrade it"
-        raise document.error(("version",), f"is {version!s:.20}; {remedy}")
+    document = Document(_parse(line), path)
+    data = contents(document, FORMAT, FORMAT_VERSION, "the readings that beamloop calibrate saves")
     return validate(Header, data, document)
 
 

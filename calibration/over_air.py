@@ -11,8 +11,8 @@ from ..model.config import Config
 from ..model.errors import InputError
 from ..model.files.output import check_writable
 from ..model.geometry import omega_of, steering
-from ..model.states import nearest_codes
-from .file import Calibration, even_states, wiring
+from ..model.states import even_states, nearest_codes
+from .file import Calibration, wiring
 from .fitting.rev import rev_probes
 from .journal import Header, read_journal, require_same, start_journal
 from .probing import Progress, measure_all, probe_count, random_probes, safely, user_index
@@ -103,14 +103,8 @@ def _request(
 
 def _saved(config: Config, path: Path) -> tuple[Header, list[Batch]]:
     header, batches = read_journal(path)
-    require_same(
-        path,
-        header,
-        elements=config.array.elements,
-        states=config.array.state_count or header.states,
-        users=config.names,
-        element_map=wiring(config),
-    )
+    elements = config.array.elements
+    require_same(path, header, elements=elements, users=config.names, element_map=wiring(config))
     return header, batches
 
 

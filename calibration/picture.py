@@ -9,10 +9,10 @@ import numpy as np
 from ..model.arrays import Complexes
 from ..model.files.figures import COLOURS, figure
 from ..model.geometry import beam_pattern, omega_of, steering
-from ..model.states import nearest_codes, weights_of
+from ..model.states import even_states, nearest_codes, weights_of
 from ..model.units import to_db
 from .diagnosis import row_sizes
-from .file import Calibration, even_states
+from .file import Calibration
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,9 +8,10 @@ import numpy as np
 from ..model.arrays import Complexes, Floats, Ints
 from ..model.config import Config
 from ..model.geometry import channel, omega_of, steering
+from ..model.states import even_states
 from ..model.units import from_db, to_db
 from .diagnosis import Faults, find_faults, row_sizes
-from .file import Calibration, Quality, even_states, wiring
+from .file import Calibration, Quality, wiring
 from .fitting.choice import Fit
 from .journal import Header
 from .readings import Readings
@@ -25,6 +26,7 @@ _NOTABLE_DB = 3.0
 _ROUGH_DEG = 5.0
 _UNEXPLAINED_DB = 6.0
 _NEGLIGIBLE_DB = -30.0
+_OFF_CENTRE = 0.15  # a row's mean against its size; readings show only the sum of those means
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ def calibration_from(
         date=header.date,
         element_map=wiring(config),
         quality=quality,
-        notes=(*notes, *_warnings(quality)),
+        notes=(*notes, *_warnings(quality, states[faults.working(len(states))])),
     )
 
 
@@ -210,7 +212,7 @@ def _quality(
     )
 
 
-def _warnings(quality: Quality) -> list[str]:
+def _warnings(quality: Quality, working: Complexes) -> list[str]:
     notes = []
     error_db = quality.held_out_error_db[quality.model]
     if quality.uncertainty_deg > _ROUGH_DEG:
@@ -221,6 +223,12 @@ def _warnings(quality: Quality) -> list[str]:
         notes.append(
             f"The held-out error is {error_db - quality.noise_db:.0f} dB above the stated noise: "
             "the bench drifted, or the model or the probes were too few for these shifters."
+        )
+    off_centre = np.median(np.abs(working.mean(axis=1)) / row_sizes(working))
+    if off_centre > _OFF_CENTRE and quality.model in ("smooth", "free"):
+        notes.append(
+            "These shifters differ and do not fill the turn evenly, so away from the source the "
+            "table may be a few degrees out. State a larger margin, or use import-states."
         )
     if len(quality.stuck) > 1:
         notes.append(

@@ -11,10 +11,12 @@ from .outline import SIGNIFICANT, find_outline
 from .rev import rev_table
 from .solver import solve
 
-_HELD_OUT_ONE_IN = 8
-# In standard errors: what a richer model must gain, and what shows that codes do anything at all.
-_RICHER = 1.5
-_REAL = 3.5
+_HELD_OUT_ONE_IN = 5
+# Gains in standard errors. Learnt priors make a richer model cheap, so it need not win by much.
+_RICHER = 0.7
+_CLEAR = 1.5
+_REAL = 3.5  # shows that the codes do anything at all
+_TIE = 3.0  # a total gain of so few readings' errors is none
 _PLAIN = 0.1  # the share of the readings' variation that a plainly good table leaves
 
 
@@ -56,7 +58,8 @@ class _Judge:
         ours, theirs = self._compare(table), self._compare(rival)
         scale = min(ours.scale, theirs.scale)
         gains: Floats = theirs.losses(scale) - ours.losses(scale)
-        return bool(gains.mean() > margin * gains.std() / np.sqrt(len(gains)) + 1e-3 * scale)
+        # Two tables that are nearly the same differ with hardly any spread.
+        return bool(gains.sum() > margin * gains.std() * np.sqrt(len(gains)) + _TIE * scale)
 
     def verdict(
         self,
@@ -100,7 +103,7 @@ def fit_models(seen: Observations) -> Fit:
 
     free = Free(tables[best])
     tables["free"] = solve(free, free.start, judge.training).table
-    if judge.prefers(tables["free"], tables[best], _RICHER):
+    if judge.prefers(tables["free"], tables[best], _CLEAR):
         best, free = "free", Free(table)
         final = solve(free, free.start, seen)
         table, error = final.table, max(error, final.error)
@@ -113,7 +116,7 @@ def fit_rev(seen: Observations, base: Ints) -> Fit:
     (trained, missed), (table, _) = rev_table(judge.training, base), rev_table(seen, base)
     # Its probes never move the held beam as a whole, so it is not judged on that beam's level.
     trained = trained + missed / seen.elements
-    if not seen.blind and judge.prefers(trained.conj(), trained, _RICHER):
+    if not seen.blind and judge.prefers(trained.conj(), trained, _CLEAR):
         trained, table = trained.conj(), table.conj()
     # Each element is seen alone, by its own share of the probes.
     error = 2 * judge.error(trained) * seen.elements**2 / len(seen.values)

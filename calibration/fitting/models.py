@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.arrays import Complexes, Floats, Ints
-from ..file import even_states
+from ...model.states import even_states
 from .observations import phasors, sums_by
 from .solver import Tangent
 

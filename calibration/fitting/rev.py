@@ -7,7 +7,7 @@ power follows a cosine, whose depth and position give that element's amplitude a
 import numpy as np
 
 from ...model.arrays import Complexes, Ints
-from ..file import even_states
+from ...model.states import even_states
 from .observations import Observations, phasors
 
 
@@ -41,7 +41,7 @@ def rev_table(seen: Observations, base: Ints) -> tuple[Complexes, complex]:
 
 
 def _field(level: float, swing: complex) -> tuple[complex, complex]:
-    """An element's field e and the beam's, taken as real, from |r + e·t|² = level + 2·Re(swing·t)."""
+    """An element's field e and the beam's, as real, from |r + e·t|² = level + 2·Re(swing·t)."""
     # Of the two solutions, the one in which the rest of the array, r, is the stronger.
     rest = np.sqrt(max(level + np.sqrt(max(level**2 - 4 * abs(swing) ** 2, 0)), 1e-30) / 2)
     field = swing / rest

@@ -1,6 +1,8 @@
 """What each column of a CSV table means, and the state table that they make."""
 
 import re
+from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +13,10 @@ from ...model.errors import InputError
 from .grid import Entry, Imported, arrange, gap_notes
 from .sheet import Sheet, read_sheet
 
+_DEGREES, _RADIANS = {"°", "º", "deg", "degree"}, {"rad", "radian"}
 # A column takes the first role that one of its words names: "Phase at 2.4 GHz" is no frequency.
 _ROLES = (
-    ("phase", "° º deg degree degrees rad radian radians"),
+    ("phase", " ".join(sorted(_DEGREES | _RADIANS))),
     ("gain", "db"),
     ("state", "code state index setting step"),
     ("phase", "phase phi angle ang arg"),
@@ -21,7 +24,7 @@ _ROLES = (
     ("real", "re real"),
     ("imaginary", "im imag imaginary"),
     ("element", "element elem el channel chan ch antenna ant"),
-    ("control", "control ctrl vctrl vtune volt volts voltage bias dac v mv"),
+    ("control", "control ctrl vctrl vtune volt voltage bias dac v mv"),
     ("frequency", "frequency freq f hz khz mhz ghz"),
 )
 _HERTZ = {"khz": 1e3, "mhz": 1e6, "ghz": 1e9}
@@ -44,14 +47,15 @@ def import_table(
     roles |= {role: [index] for role, index in chosen.items() if index is not None}
     if sheet.names == [""]:  # a bare list of numbers
         roles["phase"] = [0]
+    used = {index for columns in roles.values() for index in columns}
+    unused = [index for index, name in enumerate(sheet.names) if name and index not in used]
+    _check_names(sheet, roles, unused)
     if roles["frequency"]:
         sheet, frequency_hz = _at_frequency(sheet, roles["frequency"][0], frequency_hz)
     values, how = _values(sheet, roles)
     entries = _entries(sheet, roles)
     indices = arrange(entries, elements, path)
-    used = {index for columns in roles.values() for index in columns}
-    unused = [sheet.title(i) for i, name in enumerate(sheet.names) if name and i not in used]
-    notes = [how, *([f"Not used: {', '.join(unused)}."] if unused else [])]
+    notes = [how, *([f"Not used: {', '.join(map(sheet.title, unused))}."] if unused else [])]
     controls = np.array([entry.control for entry in entries])
     notes += gap_notes(entries, indices)
     return Imported(values[indices], controls[indices], frequency_hz, tuple(notes))
@@ -60,14 +64,35 @@ def import_table(
 def _words(sheet: Sheet, column: int) -> set[str]:
     """Units count even when joined on, as in PhaseDeg and S21dB."""
     label = re.sub(r"(?<=[a-z]{3})(deg|db|rad)\b", r" \1", sheet.label(column))
-    return set(re.findall(r"[°º]|[a-z]+", label))
+    words = re.findall(r"[°º]|[a-z]+", label)
+    return {*words, *(word.removesuffix("s") for word in words if len(word) > 4)}
 
 
 def _role(sheet: Sheet, column: int) -> str | None:
     words = _words(sheet, column)
-    if words & {"return", "vswr"} or re.search(r"s(11|22)", sheet.label(column)):
+    if words & {"return", "vswr", "temp", "temperature"} or re.search(
+        r"s(11|22)", sheet.label(column)
+    ):
         return None
     return next((role for role, names in _ROLES if words & set(names.split())), None)
+
+
+def _check_names(sheet: Sheet, roles: dict[str, list[int]], unused: list[int]) -> None:
+    """Refuse a repeated or misspelt name, where passing over it would change the table."""
+    where = f"{sheet.path}, line {sheet.header_line}"
+    for columns in (roles[role] for role in ("element", "state", "control", "frequency")):
+        for column in columns[1:]:
+            if sheet.label(column) == sheet.label(columns[0]):
+                raise InputError(f"{where}: {sheet.title(column)} is given twice; keep one")
+    lacking = [name for role, names in _ROLES if not roles[role] for name in names.split()]
+    for column in unused:
+        for word in sorted(_words(sheet, column) - set(lacking)):
+            swapped = [name for name in lacking if sorted(name) == sorted(word)]
+            if len(word) > 3 and (near := swapped or get_close_matches(word, lacking, 1, 0.82)):
+                raise InputError(
+                    f"{where}: {sheet.title(column)} is not understood; if it means {near[0]}, "
+                    "write that, or else remove the column"
+                )
 
 
 def _find(sheet: Sheet, asked: str | None) -> int | None:
@@ -107,8 +132,14 @@ def _values(sheet: Sheet, roles: dict[str, list[int]]) -> tuple[Complexes, str]:
         how = f"The states are {sheet.title(real)} and {sheet.title(imaginary)}."
         return sheet.numbers(real) + 1j * sheet.numbers(imaginary), how
     column = _only(sheet, roles, "phase", "choose one with --column, by name or number")
-    in_radians = bool(_words(sheet, column) & {"rad", "radian", "radians"})
-    phases = sheet.numbers(column) * (1 if in_radians else np.pi / 180)
+    words, phases = _words(sheet, column), sheet.numbers(column)
+    in_radians = bool(words & _RADIANS)
+    if not words & (_RADIANS | _DEGREES) and 1 < np.ptp(phases) < 7:
+        raise InputError(
+            f"{sheet.path}, line {sheet.header_line}: {sheet.title(column)} spans only "
+            f"{np.ptp(phases):.3g}, so it may be in radians; head it 'phase (rad)' or 'phase (deg)'"
+        )
+    phases = phases if in_radians else np.radians(phases)
     how = f"The phase is {sheet.title(column)}, in {'radians' if in_radians else 'degrees'}"
     if not roles["gain"]:
         return np.exp(1j * phases), f"{how}. No column gives a gain, so every magnitude is 1."
@@ -142,7 +173,7 @@ def _at_frequency(sheet: Sheet, column: int, frequency_hz: float | None) -> tupl
         listed = ", ".join(f"{value:g}" for value in np.unique(frequencies_hz)[:20])
         raise InputError(f"{sheet.path}: has rows at {listed} Hz; choose one with --frequency")
     rows = [row for row, keep in zip(sheet.rows, kept, strict=True) if keep]
-    return Sheet(sheet.path, sheet.names, rows), wanted
+    return replace(sheet, rows=rows), wanted
 
 
 def _entries(sheet: Sheet, roles: dict[str, list[int]]) -> list[Entry]:

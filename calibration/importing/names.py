@@ -29,7 +29,7 @@ def find_states(folder: Path, elements: int) -> tuple[list[Entry], list[str]]:
     if not ranked:
         raise InputError(
             f"{folder}: holds no Touchstone file with a number in its name; name them by state, "
-            "such as state0.s2p or V1.5.s2p"
+            "such as state0.s2p or V1.5.s2p. For a CSV table, give the file itself"
         )
     if len(ranked) > 1 and len(ranked[1]) > len(ranked[0]) / 2:
         raise InputError(

@@ -31,6 +31,7 @@ class Sheet:
     """`names` are empty where the table has no header."""
 
     path: Path
+    header_line: int
     names: list[str]
     rows: list[Row]
 
@@ -82,7 +83,7 @@ def read_sheet(path: Path) -> Sheet:
                 "name every column, and with decimal commas put semicolons between cells"
             )
         cells += [""] * (width - len(cells))
-    return Sheet(path, names or [""] * width, data)
+    return Sheet(path, rows[max(start - 1, 0)][0], names or [""] * width, data)
 
 
 def _parse(cell: str) -> re.Match[str] | None:

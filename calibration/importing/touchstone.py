@@ -95,10 +95,12 @@ def _standard_text(path: Path) -> str:
     lines: list[str] = []
     options = None
     counted = path.suffix.lower() == ".s2p"  # version 1 has one frequency a line
-    latest = -np.inf
+    latest, in_prose = -np.inf, False
     for number, raw in enumerate(io.StringIO(read_text(path, _MAX_BYTES)), start=1):
         line, where = raw.partition("!")[0].strip().lower(), f"{path}, line {number}"
-        if line.startswith("["):
+        if in_prose or line.startswith(("[begin information]", "[end]")):
+            in_prose = not line.startswith("[end information]")
+        elif line.startswith("["):
             if re.match(r"\[number of ports\]\s*\+?[\d_]{3}", line):
                 raise InputError(f"{where}: more ports than the limit of 99")
             lines.append(line)

@@ -48,7 +48,8 @@ class Lab:
 
     def __init__(self, states, readings="complex", *, snr_db=35, max_probes=64, seed=0, **faults):
         self.states, self.readings, self.max_probes = states, readings, max_probes
-        self.rng = np.random.default_rng([seed, 1])
+        # A stream for each use, so that the noise does not depend on how probes are batched.
+        self._phases, self._noise, self._strays, self._losses = np.random.default_rng(seed).spawn(4)
         self.faults = faults
         self.transmitting, self.probes, self.log = False, 0, []
         self.on_measure = lambda: None
@@ -120,15 +121,16 @@ class Lab:
         return {"time_s": self.probes * 1e-3, "readings": pairs.tolist()}
 
     def _fields(self, codes):
-        rng, elements = self.rng, len(self.states)
+        elements = len(self.states)
         weights = self.states[np.arange(elements), codes] / np.sqrt(elements)
         on = [name not in self.faults.get("off", ()) for name in USERS]
         values = weights @ self.channels.conj().T * 10 ** (POWER_DBM / 20) * on
-        values = values * np.exp(2j * np.pi * rng.random(len(USERS)))
-        noise = rng.normal(size=(*values.shape, 2)) @ [1, 1j] / np.sqrt(2)
-        stray = rng.random(values.shape) < self.faults.get("strays", 0)
+        values = values * np.exp(2j * np.pi * self._phases.random(len(USERS)))
+        noise = self._noise.normal(size=(*values.shape, 2)) @ [1, 1j] / np.sqrt(2)
+        stray = self._strays.random(values.shape) < self.faults.get("strays", 0)
         values = values + noise * np.where(stray, 10 * abs(values).max(), np.sqrt(self.noise_mw))
-        return np.where(rng.random(values.shape) < self.faults.get("lost", 0), np.nan, values)
+        lost = self._losses.random(values.shape) < self.faults.get("lost", 0)
+        return np.where(lost, np.nan, values)
 
 
 class Wired:

@@ -36,10 +36,10 @@ def test_32_six_bit_elements_meet_the_stated_accuracy(readings, degrees, decibel
     )
 
 
-def analog_shifters():
-    """Less than a turn, on a curve that differs a little from part to part."""
-    volts = np.linspace(0, 1, 24)
-    spans = np.random.default_rng(1).normal(4.5, 0.3, (8, 1))
+def analog_shifters(span):
+    """Their curve of phase against voltage differs a little from part to part."""
+    volts = np.arange(24) / 24
+    spans = np.random.default_rng(1).normal(span, 0.3, (8, 1))
     return copies_of((0.8 + 0.3 * volts) * np.exp(1j * spans * volts**1.6))
 
 
@@ -54,7 +54,7 @@ def vector_modulators():
     [
         ("offset", switched_bits(bit_deg=0, bit_db=0)),
         ("per-bit", switched_bits()),
-        ("smooth", analog_shifters()),
+        ("smooth", analog_shifters(2 * np.pi)),
         ("free", vector_modulators()),
     ],
 )
@@ -62,6 +62,14 @@ def test_held_out_probes_choose_the_model_that_made_the_table(model, truth, read
     found = Lab(truth, readings).calibrate(2048)
     assert found.quality.model == model
     assert_recovered(found, truth, 1.5, 0.25)
+
+
+def test_unlike_shifters_of_a_part_turn_are_right_but_for_their_means_and_it_says_so():
+    truth = analog_shifters(4.5)
+    found = Lab(truth).calibrate(2048)
+    errors = found.states * np.exp(1j * np.angle(np.vdot(found.states, truth))) - truth
+    assert np.std(errors, axis=1).max() < 0.02
+    assert "a few degrees out" in found.notes[-1]
 
 
 def test_states_in_any_order_are_recovered():

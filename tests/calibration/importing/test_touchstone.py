@@ -61,6 +61,36 @@ def test_files_as_analysers_save_them_give_the_same_table(saved, tmp_path):
     assert (found.method, found.frequency_hz, found.notes) == ("touchstone", 28e9, ())
 
 
+VERSION_2 = """[Version] 2.0
+# GHz S RI R 50
+[Number of Ports] 2
+[Two-Port Data Order] 12_21
+[Number of Frequencies] 1
+[Reference]
+50 50
+[Begin Information]
+Measured on the second bench
+[End Information]
+[Network Data]
+28 0.1 0 0.01 0
+   {0.real} {0.imag} 0.2 0
+[End]
+"""
+
+
+@pytest.mark.parametrize("suffix", ["s2p", "ts"])
+def test_version_2_is_read_in_its_own_port_order(suffix, tmp_path):
+    for code, state in enumerate(STATES):
+        (tmp_path / f"{code}.{suffix}").write_text(VERSION_2.format(state))
+    assert read(tmp_path, frequency_hz=None).states[0] == pytest.approx(STATES)
+
+
+def test_impedance_parameters_are_converted(tmp_path):
+    for code, shunt in enumerate([1, 0.5]):  # of the line's impedance; S21 = 2z / (2z + 1)
+        (tmp_path / f"{code}.s2p").write_text("# GHz Z RI R 50\n28" + f" {shunt} 0" * 4)
+    assert read(tmp_path).states[0] == pytest.approx([2 / 3, 1 / 2])
+
+
 @pytest.mark.parametrize(
     ("pattern", "numbers"),
     [

@@ -1,0 +1,51 @@
+"""Reading back the JSON that this package stores."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from ..model.errors import InputError
+from ..model.files.document import Document, fold
+
+
+def parse(text: str, path: Path) -> Document:
+    """A JSON object, with the line of each key. A key given twice is refused."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        for key, value in pairs:
+            if fold(key) in mapping:
+                raise Document({}, path, lines).error((key,), "is given twice; keep one")
+            mapping[fold(key)] = value
+        return mapping
+
+    lines: dict[tuple[str | int, ...], int] = {}
+    line = 1
+    for match in re.finditer(r'\n+|"(\w{1,32})"(?= ?:)', text):
+        if match[1]:
+            lines[(fold(match[1]),)] = line
+        else:
+            line += len(match[0])
+    try:
+        data = json.loads(text, object_pairs_hook=unique)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}, line {getattr(error, 'lineno', 1)}: damaged, or not JSON "
+            f"({getattr(error, 'msg', 'too deep or too long')}); restore it or calibrate again"
+        ) from None
+    return Document(data if isinstance(data, dict) else {}, path, lines)
+
+
+def contents(document: Document, name: str, version: int, wanted: str) -> dict[str, Any]:
+    """All but the format and version, which must be these. `wanted` describes such a file."""
+    data = dict(document.data)
+    if data.pop("format", None) != name:
+        raise InputError(f"{document.path}: not {wanted}")
+    if (found := data.pop("version", None)) != version:
+        remedy = "upgrade it" if isinstance(found, int) and found > version else "restore the file"
+        problem = f"is {found!r:.20}, and this Beamloop reads version {version}; {remedy}"
+        raise document.error(("version",), problem)
+    return data
