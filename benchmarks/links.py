@@ -13,7 +13,8 @@ def main():
         pyzmq echo of a message of the same size. The far end is another process, on a pseudo
         terminal or on loopback TCP, and its bench does no work. The driver's time includes the
         checks on both sides and the far end's decoding, which is in Python too. A pseudo terminal
-        has no baud rate: on a real wire at 115200 baud, the request and its reply add 10 ms.""",
+        has no baud rate: on a real wire at 115200 baud, the request and its reply add 10 ms. The
+        ratio is higher on a busy machine, where the bare echo never waits for a core to wake.""",
     )
     table(
         ("Link", "Bare echo", "Driver", "Ratio", "Target"),

@@ -126,7 +126,8 @@ class ZmqBench:
         return reply
 
     def _ask(self, op: str, fields: Message) -> Message:
-        return self._connection.request(op, fields, self._settings.timeout_s, _ATTEMPTS)
+        advice = "if it is only slow, raise driver.timeout_s"
+        return self._connection.request(op, fields, self._settings.timeout_s, _ATTEMPTS, advice)
 
     def _redial(self, timeout_s: float) -> None:
         self.close()

@@ -65,12 +65,18 @@ class Connection:
         return not (self._torn or self._socket.closed or self._events.poll(0))
 
     def request(
-        self, op: str, fields: Mapping[str, Any], timeout_s: float, attempts: int = 1
+        self,
+        op: str,
+        fields: Mapping[str, Any],
+        timeout_s: float,
+        attempts: int = 1,
+        advice: str = "",
     ) -> Message:
         """The reply to this very request, waiting `timeout_s` for each attempt.
 
         A further attempt starts with a ping, and the request is sent again only if that is
         answered first. So a slow peer gets it once, and copies never pile up in a queue.
+        `advice` ends the message if the peer stays silent.
         """
         request = {**fields, "id": next(self._ids), "op": op}
         self._send(request)
@@ -92,6 +98,8 @@ class Connection:
         problem = f"{self._endpoint} did not answer {op} within {attempts * timeout_s:.3g} s"
         if stray:
             problem += f"; it sent {stray[:80]!r}, which is not JSON with the request's id"
+        elif advice:
+            problem += f"; {advice}"
         raise LinkError(problem)
 
     def close(self) -> None:

@@ -53,15 +53,15 @@ def test_the_loop_finds_users_that_only_the_bench_knows_and_lists_in_its_own_ord
     assert reports[-1].rates == pytest.approx([far, near], abs=1)
 
 
-@pytest.mark.parametrize(("bench_states", "accepted"), [(44, True), (50, False), (64, False)])
-def test_a_bench_must_have_the_states_of_the_configured_table(tmp_path, bench_states, accepted):
+@pytest.mark.parametrize(("bench_states", "bits"), [(44, 6), (44, 3), (50, 6), (64, 6)])
+def test_a_bench_must_have_the_states_of_the_configured_table(tmp_path, bench_states, bits):
     Calibration(np.tile(np.exp(2j * np.pi * np.arange(44) / 44), (32, 1))).save(
         tmp_path / "cal.json"
     )
-    array = {"elements": 32, "bits": 6, "calibration": str(tmp_path / "cal.json")}
+    array = {"elements": 32, "bits": bits, "calibration": str(tmp_path / "cal.json")}
     with RawBench(states=bench_states) as raw:
         config = make_config(array=array, driver=driver_at(raw.endpoint))
-        if accepted:
+        if bench_states == 44:
             with Daemon(config) as daemon:
                 assert next(daemon.run(1)).rates == pytest.approx(raw.rates(raw.applied))
         else:
@@ -152,7 +152,7 @@ def test_a_reply_after_its_time_out_is_not_taken_by_the_next_request():
     release = threading.Event()
     with RawBench() as raw, connected(raw.endpoint, timeout_s=HASTY_S) as bench:
         raw.tamper = on("apply", held_until(release))
-        with pytest.raises(LinkError, match="did not answer apply"):
+        with pytest.raises(LinkError, match=r"did not answer apply.*raise driver\.timeout_s"):
             bench.apply(CODES, *FULL_POWER)
         release.set()
         assert bench.apply(CODES + 1, *FULL_POWER).tolist() == (CODES + 1).tolist()
