@@ -1,5 +1,6 @@
 """The command tree, and the one place where errors become messages and exit statuses."""
 
+import gc
 import io
 import logging
 import math
@@ -77,3 +78,5 @@ def main() -> None:
             raise
         typer.echo(f"error: {error}", err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # or Python spends half a second at exit sweeping the compiler's objects

@@ -205,6 +205,6 @@ class Daemon:
             self._link.close()
         except BenchError as fault:
             problem = f"the bench did not confirm that it is safe; check the transmitters: {fault}"
-            if kind is None:
+            if kind in (None, KeyboardInterrupt):
                 raise BenchError(problem) from None
             log.error("%s", problem)
