@@ -1,5 +1,6 @@
 """One cycle's trials: which groups of users can be served, and with how much margin."""
 
+import math
 from itertools import combinations
 from typing import NamedTuple
 
@@ -112,14 +113,14 @@ class Options:
     def _with_part_of_margin(self, users: Users) -> Choice:
         """Cap the widest margins until all fit, so that a doubtful user costs no other its own."""
         best = self._without_margin(users)
-        above, below = self._margins(best)
-        whole = self._solve(users, Margins(above, below))
+        margins = self._margins(best)
+        whole = self._solve(users, margins)
         if whole.decision.feasible:
             return whole
-        fits, fails = 1.0, float(below[list(users)].max())
+        fits, fails = 1.0, float(margins.below[list(users)].max())
         for _ in range(BISECTIONS):
             cap = (fits * fails) ** 0.5
-            choice = self._solve(users, Margins(above, np.minimum(below, cap)))
+            choice = self._solve(users, self._margins(best, cap=cap))
             if choice.decision.feasible:
                 best, fits = choice, cap
             else:
@@ -133,12 +134,14 @@ class Options:
         gaps = shortfalls(rates, self._demand.min_rates)
         return not any(gaps[user] for user in served)
 
-    def _margins(self, choice: Choice | None, headroom: float = HEADROOMS[0]) -> Margins:
+    def _margins(
+        self, choice: Choice | None, headroom: float = HEADROOMS[0], cap: float = math.inf
+    ) -> Margins:
         """Before there is a beam to size the spreads on, only the fixed margin."""
         if choice is None:
             return Margins(*np.full((2, len(self.everyone)), self._knowledge.margin))
         weights = choice.decision.weights
-        return margins_for(self._knowledge, self._demand, choice.plan, weights, headroom)
+        return margins_for(self._knowledge, self._demand, choice.plan, weights, headroom, cap)
 
     def _solve(self, users: Users, margins: Margins | None, method: Method = "search") -> Choice:
         """Margins need no special solver: give it the high bounds, and ask for that much more."""

@@ -51,12 +51,18 @@ def assured_rates(knowledge: Knowledge, weights: Complexes, snrs: Floats, order:
 
 
 def margins_for(
-    knowledge: Knowledge, demand: Demand, plan: Plan, weights: Complexes, headroom: float
+    knowledge: Knowledge,
+    demand: Demand,
+    plan: Plan,
+    weights: Complexes,
+    headroom: float,
+    cap: float,
 ) -> Margins:
     """The margins for a plan like this one, with every spread widened by `headroom`.
 
-    A spread adds to an amplitude, so as a ratio it depends on where the user ends up. It is sized
-    at the least amplitude that meets the user's minimum, which is exact whenever that binds.
+    None of those below the estimate exceeds `cap`. A spread adds to an amplitude, so as a ratio it
+    depends on where the user ends up. It is sized at the least amplitude that meets the user's
+    minimum, which is exact whenever that binds.
     """
     fixed, floor_mw = knowledge.margin, demand.noise_mw
     gains = beam_gains(knowledge.channels, weights).tolist()
@@ -67,8 +73,8 @@ def margins_for(
         needed_mw = fixed * (2 ** demand.min_rates.item(user) - 1)
         needed_mw *= demand.noise_mw if user in plan.dropped else floor_mw
         least = math.sqrt(needed_mw / (powers_mw[user] or 10 ** (demand.max_powers_dbm[user] / 10)))
-        above[user] = fixed * _ratio(max(amplitude, least + spread), spread)
-        below[user] = fixed * _ratio(least, spread)
+        below[user] = ratio = min(fixed * _ratio(least, spread), cap)
+        above[user] = fixed * _ratio(max(amplitude, least * math.sqrt(ratio / fixed)), spread)
         floor_mw += fixed * (amplitude + spread) ** 2 * powers_mw[user]
     return Margins(above, below)
 

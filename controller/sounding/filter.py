@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.arrays import Complexes, Floats
 from . import kernels
-from .acquisition import Fit
+from .acquisition import LEAST_MISMATCH, Fit
 from .kernels import TINY
 from .readings import Equations, Readings, energy
 
@@ -21,6 +21,7 @@ JUMP = np.array([0.3, 1.0, 0.1, 0.0, 0.0])  # what a surprise is made of: mostly
 JUMP_SIZES = np.geomspace(1e-4, 10, 11)
 LEARNING = 0.1  # of a direction's pace, in one update
 EVEN_LEARNING = 0.01  # of the first pace, for each equation
+MISMATCH_LEARNING = 0.02  # for each equation
 MOMENTUM = 0.7  # the share of the trend that is expected to go on
 CURVATURE = 0.1  # the share of an amplitude's doubt that its linearisation misses
 BATCH = 16  # readings in one update, whose cost grows as the square
@@ -38,14 +39,16 @@ class Whitened(NamedTuple):
 class Filter:
     """`response` (N,) describes the present cycle; see `kernels` for its covariance.
 
-    `error` is the energy of the expected error, over the response's.
+    `error` is the energy of the expected error, over the response's. It is `bewildered` once
+    readings have been so far out that nothing it knew before can be trusted.
     """
 
     def __init__(self, fit: Fit, before: "Filter | None") -> None:
         """What `before` had learnt of the scene's pace carries over."""
         self.response, self._noise, self.mismatch = fit.response.copy(), fit.noise, fit.mismatch
         self._state = self.response.view(float)
-        self._mirrored = fit.mirrored
+        self._mirrored, self._most_mismatch = fit.mirrored, fit.mismatch
+        self.bewildered = False
         self._paces: list[float] = list(FIRST_PACES if before is None else before._paces)
         self._matrix, self._parts = np.empty((0, 0)), np.zeros(len(FIRST_PACES))
         if fit.covariance is None:
@@ -113,11 +116,13 @@ class Filter:
             blur += CURVATURE * unknown
         white = self._whiten(equations, blur)
         evidence = self._evidence(white)
-        self._learn(evidence, freedom)
+        self._learn_paces(evidence, freedom)
         if white.misfit > freedom + 5 * math.sqrt(2 * freedom) + 8:
             self._jump(equations, blur)
             white = self._whiten(equations, blur)
             evidence = self._evidence(white)
+        else:
+            self._learn_mismatch(self._mismatch_mw / (blur + unknown), white.misfit - freedom)
         kernels.absorb(white.cross, white.scores, evidence, self._state, *self._covariance)
         self._equations += freedom
         self._sum_up()
@@ -143,8 +148,17 @@ class Filter:
 
         size = JUMP_SIZES[bisect_left(JUMP_SIZES[:-1], True, key=explains)]
         self._parts[:] = before + size * self.energy * JUMP
+        self.bewildered |= bool(size == JUMP_SIZES[-1])
 
-    def _learn(self, evidence: Floats, freedom: int) -> None:
+    def _learn_mismatch(self, share: float, excess: float) -> None:
+        """Motion during a survey passes for mismatch, so let later readings take that back.
+
+        `share` of their expected misses is put down to it, and their chi-square has this `excess`.
+        """
+        step = math.exp(MISMATCH_LEARNING * share * excess)
+        self.mismatch = min(max(self.mismatch * step, LEAST_MISMATCH), self._most_mismatch)
+
+    def _learn_paces(self, evidence: Floats, freedom: int) -> None:
         """Move each pace the way that makes these readings likelier."""
         rate, paces = min(EVEN_LEARNING * freedom, 0.3), self._paces
         for part, (found, due) in enumerate(evidence.T.tolist()):

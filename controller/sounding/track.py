@@ -35,7 +35,9 @@ class Track:
 
     @property
     def lost(self) -> bool:
-        return self.filter is not None and not self.filter.error <= LOST_ERROR
+        if self.filter is None:
+            return False
+        return self.filter.bewildered or not self.filter.error <= LOST_ERROR
 
     @property
     def needs_survey(self) -> bool:
