@@ -13,10 +13,11 @@ from ..model.geometry import steering
 from ..model.units import to_db
 from .diagnosis import Faults, centred, find_faults, row_sizes
 from .file import Calibration, configured_calibration, states_for
+from .paths import configured_channel, second_view, with_stuck_element_found
 from .probing import Progress, measure_all, probe_count, random_probes, safely, user_index
 from .readings import Readings
-from .response import fit_source, try_fit
-from .table import configured_channel, direction, in_array_units
+from .response import fit_source
+from .table import direction, in_array_units
 
 _MISPLACED_DEG = 45.0
 _ANGLE_SLACK = 0.05  # in omega: how far a user may stand from its configured direction
@@ -111,6 +112,8 @@ def _examined(
         fit = fit_source(readings, user)
     except BenchError as error:
         return replace(findings, failure=str(error))
+    if (known := configured_channel(config, user)) is not None:
+        fit = with_stuck_element_found(fit, known, config, readings, user)
     faults = find_faults(fit)
     working, blind = faults.working(len(fit.table)), readings.observations(user).blind
     response = centred(in_array_units(fit.table, config, readings, user)) * working[:, None]
@@ -142,14 +145,10 @@ def _misplaced(
     candidates: list[Complexes], config: Config, readings: Readings, source: int, working: Bools
 ) -> tuple[int, ...] | None:
     """An element's own errors are the same for two users, so their ratio shows where it sits."""
-    channels = {user: configured_channel(config, user) for user in range(len(config.users))}
-    first = channels.pop(source)
-    others = [(user, known) for user, known in channels.items() if known is not None]
-    if first is None or not others:
+    first = configured_channel(config, source)
+    if first is None or (view := second_view(config, readings, source)) is None:
         return None
-    other, second = max(others, key=lambda pair: readings.level_mw(pair[0]))
-    if (fit := try_fit(readings, other)) is None:
-        return None
+    fit, second = view
     theirs = [fit.table, fit.table.conj()][: len(candidates)]
     lists = []
     for one, two in product(candidates, theirs):

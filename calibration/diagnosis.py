@@ -46,12 +46,13 @@ def find_faults(fit: Fit) -> Faults:
     typical = np.median(sizes[~silent])
     # Readings show only the sum of what never changes, so it cannot be told whose it is.
     held = abs(fit.table[silent].mean(axis=1).sum()) > max(_HELD * typical, 2 * np.sqrt(fit.error))
+    stuck = silent & (sizes > 0) & held
     working = np.flatnonzero(~silent)
     error = float(np.sqrt(fit.error / len(silent)) / typical)
     return Faults(
-        dead=() if held else _numbers(silent),
+        dead=_numbers(silent & ~stuck),
         weak=_numbers(~silent & (sizes < _WEAK * typical)),
-        stuck=_numbers(silent) if held else (),
+        stuck=_numbers(stuck),
         stuck_bits=tuple(
             (int(working[row]), int(bit))
             for row, bit in np.argwhere(_stuck_bits(fit.table[working], error))

@@ -15,10 +15,11 @@ from ..model.states import even_states, nearest_codes
 from .file import Calibration, wiring
 from .fitting.rev import rev_probes
 from .journal import Header, read_journal, require_same, start_journal
+from .paths import configured_channel
 from .probing import Progress, measure_all, probe_count, random_probes, safely, user_index
 from .readings import Batch, Readings
 from .response import fit_source, looks_lifeless
-from .table import Phase, Request, Scale, calibration_from, configured_channel
+from .table import Phase, Request, Scale, calibration_from
 
 Method = Literal["fit", "rev"]
 

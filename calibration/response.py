@@ -70,7 +70,10 @@ def _cause(readings: Readings, source: int, rev_base: Ints | None) -> str:
     level = f"{float(to_db(readings.level_mw(source))):.1f} dBm"
     off = f"the source {name} is off, blocked or too weak: no signal of it shows in the readings"
     others = sorted(set(range(len(readings.users))) - {source}, key=readings.level_mw)[-1:]
-    if others and try_fit(readings, others[0], rev_base):
+    # Too few probes may fit one user and not another that is plainly there.
+    faint = not (readings.noise_mw and _has_signal(readings, source))
+    stronger = others and readings.level_mw(others[0]) > readings.level_mw(source)
+    if faint and stronger and try_fit(readings, others[0], rev_base):
         return f"{off} ({level}), though the array steers {readings.users[others[0]]}; turn it on"
     if steady := [user for user in (source, *others) if _is_steady(readings, user)]:
         floor = "" if readings.noise_mw else f" If that is the noise floor, {name} is off."

@@ -5,22 +5,22 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..model.arrays import Complexes, Floats, Ints
+from ..model.arrays import Complexes, Ints
 from ..model.config import Config
-from ..model.geometry import channel, omega_of, steering
+from ..model.geometry import omega_of, steering
 from ..model.states import even_states
 from ..model.units import from_db, to_db
 from .diagnosis import Faults, find_faults, row_sizes
 from .file import Calibration, Quality, wiring
 from .fitting.choice import Fit
 from .journal import Header
+from .paths import configured_channel, predictions, with_stuck_element_found
 from .readings import Readings
 from .response import fit_source
 
 Phase: TypeAlias = Literal["rising", "falling"]
 Scale: TypeAlias = Literal["absolute", "relative"]
 
-_SAME_PLACE_DEG = 2.0
 _PREDICTS = 0.6  # the correlation between a user's amplitudes and those that a table predicts
 _NOTABLE_DB = 3.0
 _ROUGH_DEG = 5.0
@@ -39,25 +39,6 @@ class Request:
     scale: Scale | None
 
 
-def configured_channel(
-    config: Config, user: int, angle_deg: float | None = None
-) -> Complexes | None:
-    """The (N,) channel of a user's paths, if it has any.
-
-    With `angle_deg`, its strongest path must lie near that angle, and is moved to it.
-    """
-    paths = [path.gain_and_omega() for path in config.users[user].paths]
-    if not any(gain for gain, _ in paths):
-        return None
-    gains, omegas = map(np.array, zip(*paths, strict=True))
-    if angle_deg is not None:
-        strongest = np.abs(gains).argmax()
-        if abs(np.degrees(np.arcsin(omegas[strongest])) - angle_deg) > _SAME_PLACE_DEG:
-            return None
-        omegas[strongest] = omega_of(angle_deg)
-    return channel(config.array.elements, gains, omegas, config.array.spacing)
-
-
 def in_array_units(response: Complexes, config: Config, readings: Readings, user: int) -> Complexes:
     """A fitted (N, Q) response as `conj(h[n]) * states[n, c]`."""
     pilot = np.sqrt(from_db(config.users[user].max_power_dbm))
@@ -73,13 +54,16 @@ def direction(table: Complexes) -> Phase:
 def calibration_from(
     config: Config, header: Header, readings: Readings, request: Request, rev_base: Ints | None
 ) -> Calibration:
+    known = configured_channel(config, request.source, request.angle_deg)
+    plane = steering(header.elements, omega_of(request.angle_deg), config.array.spacing)
+    channel = plane if known is None else known
     fit = fit_source(readings, request.source, rev_base)
+    if rev_base is None:
+        fit = with_stuck_element_found(fit, channel, config, readings, request.source)
     faults, notes = find_faults(fit), list[str]()
     response = in_array_units(fit.table, config, readings, request.source)
     response[list(faults.dead)] = 0
-    known = configured_channel(config, request.source, request.angle_deg)
-    plane = steering(len(response), omega_of(request.angle_deg), config.array.spacing)
-    arriving = (plane if known is None else known).conj()[:, None]
+    arriving = channel.conj()[:, None]
     states = response / arriving
     if readings.observations(request.source).blind:
         mirrored = response.conj() / arriving
@@ -107,21 +91,6 @@ def calibration_from(
     )
 
 
-def _predictions(states: Complexes, config: Config, readings: Readings, source: int) -> Floats:
-    """(K,): how well a table predicts each other user with paths; NaN for the rest."""
-    scores = np.full(len(config.users), np.nan)
-    for user in range(len(scores)):
-        known = None if user == source else configured_channel(config, user)
-        if known is None or readings.level_mw(user) <= 2 * (readings.noise_mw or 0):
-            continue
-        seen = readings.observations(user)
-        pair = np.abs([seen.predict(states * known.conj()[:, None]), seen.values])
-        pair = np.minimum(pair, 3 * np.median(pair, axis=1, keepdims=True))  # strays count little
-        if pair.std(axis=1).all():
-            scores[user] = np.corrcoef(pair)[0, 1]
-    return scores
-
-
 def _oriented(
     states: Complexes,
     mirrored: Complexes,
@@ -143,7 +112,7 @@ def _oriented(
     if request.phase is not None and states.shape[1] > 2:
         return states
     ours, theirs = (
-        np.nanmax([0, *_predictions(table, config, readings, request.source)])
+        np.nanmax([0, *predictions(table, config, readings, request.source)])
         for table in (states, mirrored)
     )
     if max(ours, theirs) > _PREDICTS > min(ours, theirs):
@@ -163,7 +132,7 @@ def _doubts(
             f"{source.name}'s configured paths do not arrive from {request.angle_deg:g}°, so they "
             "were not used. If it has not been moved, correct --angle and add --refit."
         )
-    scores = _predictions(states, config, readings, request.source)
+    scores = predictions(states, config, readings, request.source)
     notes += [
         f"The table does not predict {config.names[user]}'s readings from its configured paths. "
         "Unless it is off, weak or elsewhere, check --angle, --phase, spacing and element_map."

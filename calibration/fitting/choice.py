@@ -99,14 +99,15 @@ def fit_models(seen: Observations) -> Fit:
             best = name
     tables = {name: solution.table for name, solution in solutions.items()}
     final = solve(solutions[best].model, solutions[best].parameters, seen)
-    table, error = final.table, final.error
+    table, used = final.table, final.used
 
     free = Free(tables[best])
     tables["free"] = solve(free, free.start, judge.training).table
     if judge.prefers(tables["free"], tables[best], _CLEAR):
         best, free = "free", Free(table)
         final = solve(free, free.start, seen)
-        table, error = final.table, max(error, final.error)
+        table, used = final.table, max(used, final.used)
+    error = used * judge.error(tables[best])
     return judge.verdict(tables, best, table, error, outline.factors == 0)
 
 

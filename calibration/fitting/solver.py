@@ -52,12 +52,16 @@ class Model(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`noise` is the variance of one part of a reading; `error` is that of a table's column sum."""
+    """`noise` is the variance of one part of a reading.
+
+    `used` is the share of the readings' freedom that the parameters take up, and so the share of
+    the error on new readings that is the table's own.
+    """
 
     model: Model
     parameters: Complexes
     noise: float
-    error: float
+    used: float
 
     @property
     def table(self) -> Complexes:
@@ -68,7 +72,7 @@ def solve(
     model: Model, parameters: Complexes, seen: Observations, steps: int = _MAX_STEPS
 ) -> Solution:
     """Improve `parameters` until a step is small beside their own uncertainty."""
-    used = 0.0  # the share of the readings' freedom that the parameters take up
+    used = 0.0
     comparison = seen.compare(model.table(parameters))
     for _ in range(steps):
         tangent = model.tangent(parameters)
@@ -90,7 +94,7 @@ def solve(
         moved = np.abs(comparison.predicted - before) ** 2
         if seen.efficiency * moved.sum() < _SETTLED * noise * max(certainty.sum(), 1):
             break
-    return Solution(model, parameters, noise, 2 * noise * used / (1 - used))
+    return Solution(model, parameters, noise, used)
 
 
 def _learn_priors(

@@ -30,6 +30,20 @@ def test_a_stuck_element_is_not_taken_for_a_dead_one(readings):
     assert faults(truth, readings) == {"stuck": (6,)}
 
 
+def test_a_second_user_tells_the_stuck_element_from_the_dead_ones(readings):
+    truth = switched_bits(12, 5)
+    truth[[2, 9]], truth[6] = 0, truth[6, 13]
+    assert faults(truth, readings) == {"dead": (2, 9), "stuck": (6,)}
+
+
+def test_several_stuck_elements_are_named_with_a_warning(readings):
+    truth = switched_bits(12, 5)
+    truth[[2, 6]] = truth[[2, 6], :1]
+    found = Lab(truth, readings).calibrate()
+    assert (found.quality.dead, found.quality.stuck) == ((), (2, 6))
+    assert "some may be dead" in found.notes[-1]
+
+
 def test_stuck_bits_are_named_from_the_lowest_to_the_highest(readings):
     truth, codes = switched_bits(12, 5, bit_deg=1), np.arange(32)
     truth[1] = truth[1, codes | 1]

@@ -1,0 +1,94 @@
+"""What the users' configured paths add: the source's channel, and a view from a second angle."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from ..model.arrays import Complexes, Floats
+from ..model.config import Config
+from ..model.geometry import channel, omega_of
+from .diagnosis import find_faults, row_sizes
+from .fitting.choice import Fit
+from .readings import Readings
+from .response import try_fit
+
+_SAME_PLACE_DEG = 2.0
+_AGREES = 0.95  # the correlation of two users' tables, once their paths are taken out
+_EXPLAINS = 0.25  # of an element's amplitude
+
+
+def configured_channel(
+    config: Config, user: int, angle_deg: float | None = None
+) -> Complexes | None:
+    """The (N,) channel of a user's paths, if it has any.
+
+    With `angle_deg`, its strongest path must lie near that angle, and is moved to it.
+    """
+    paths = [path.gain_and_omega() for path in config.users[user].paths]
+    if not any(gain for gain, _ in paths):
+        return None
+    gains, omegas = map(np.array, zip(*paths, strict=True))
+    if angle_deg is not None:
+        strongest = np.abs(gains).argmax()
+        if abs(np.degrees(np.arcsin(omegas[strongest])) - angle_deg) > _SAME_PLACE_DEG:
+            return None
+        omegas[strongest] = omega_of(angle_deg)
+    return channel(config.array.elements, gains, omegas, config.array.spacing)
+
+
+def predictions(states: Complexes, config: Config, readings: Readings, source: int) -> Floats:
+    """(K,): how well a table predicts each other user with paths; NaN for the rest."""
+    scores = np.full(len(config.users), np.nan)
+    for user in range(len(scores)):
+        known = None if user == source else configured_channel(config, user)
+        if known is None or readings.level_mw(user) <= 2 * (readings.noise_mw or 0):
+            continue
+        seen = readings.observations(user)
+        pair = np.abs([seen.predict(states * known.conj()[:, None]), seen.values])
+        pair = np.minimum(pair, 3 * np.median(pair, axis=1, keepdims=True))  # strays count little
+        if pair.std(axis=1).all():
+            scores[user] = np.corrcoef(pair)[0, 1]
+    return scores
+
+
+def second_view(config: Config, readings: Readings, source: int) -> tuple[Fit, Complexes] | None:
+    """The fit and the (N,) channel of the strongest other user with paths, if there is one."""
+    others = set(range(len(config.users))) - {source}
+    for user in sorted(others, key=readings.level_mw, reverse=True):
+        if (known := configured_channel(config, user)) is not None:
+            fit = try_fit(readings, user)
+            return None if fit is None else (fit, known)
+    return None
+
+
+def with_stuck_element_found(
+    fit: Fit, first: Complexes, config: Config, readings: Readings, source: int
+) -> Fit:
+    """Where one of several silent elements is stuck and the rest are dead, the fit that says which.
+
+    The source, whose channel is `first`, sees only the sum of what they add. From a second angle
+    that sum has turned by as much as the path to the one stuck element has.
+    """
+    faults = find_faults(fit)
+    silent, working = list(faults.stuck), faults.working(len(first))
+    if len(silent) < 2 or (view := second_view(config, readings, source)) is None:
+        return fit
+    other, second = view
+    turns = (second * first.conj()).conj() / np.maximum(np.abs(first) ** 2, 1e-300)
+    sides = 2 if readings.observations(source).blind else 1
+    for ours, theirs in product(
+        *([table, table.conj()][:sides] for table in (fit.table, other.table))
+    ):
+        expected, seen = (ours * turns[:, None])[working], theirs[working]
+        gain = np.vdot(expected, seen) / np.vdot(expected, expected)
+        if abs(gain) * np.linalg.norm(expected) < _AGREES * np.linalg.norm(seen):
+            continue
+        held, held_there = (table[~working].mean(axis=1).sum() for table in (ours, theirs))
+        misfits = np.abs(gain * held * turns[silent] - held_there) / np.median(row_sizes(seen))
+        best, rival = np.argsort(misfits)[:2]
+        if misfits[best] < min(_EXPLAINS, misfits[rival] / 3):
+            table = fit.table * working[:, None]
+            table[silent[best]] = fit.table[silent].mean(axis=1).sum()
+            return replace(fit, table=table)
+    return fit
