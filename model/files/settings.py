@@ -25,6 +25,7 @@ _PROBLEMS = {
     "int_from_float": "it must be a whole number",
     "bool_parsing": "it must be true or false",
     "string_type": "it must be text; put it in quotes",
+    "path_type": "it must be the name of a file",
     "literal_error": "it must be {expected}",
     "model_type": "it must hold 'key: value' settings",
     "dict_type": "it must hold 'key: value' settings",

@@ -58,6 +58,13 @@ def test_telemetry_carries_every_cycle(transport, tmp_path, monkeypatch):
     assert seen == reports[seen[0].cycle :][:10]
 
 
+def test_a_client_that_joins_late_gets_the_present_state():
+    with running(loop={"period_s": 3600}) as (daemon, _, reports):
+        with Client(daemon.control_endpoint, timeout_s=30) as late:
+            status = late.status()
+        assert (status.cycle, status.codes) == (0, reports[0].codes) and status.feasible
+
+
 def test_cycles_go_on_beside_a_flood_and_a_subscriber_that_never_reads(connected):
     with running(loop={"period_s": 0}) as (daemon, client, reports):
         asker = connected(zmq.REQ, daemon.control_endpoint)
