@@ -162,7 +162,9 @@ class Filter:
         """Move each pace the way that makes these readings likelier."""
         rate, paces = min(EVEN_LEARNING * freedom, 0.3), self._paces
         for part, (found, due) in enumerate(evidence.T.tolist()):
-            step = 1 + rate * (found / (due + TINY) - 1)
+            # Where the cycle's earlier readings have settled a part, these say little of its pace.
+            settled = paces[part] * self.energy * due / (1 if part else freedom)
+            step = 1 + rate / (settled if settled > 1 else 1) * (found / (due + TINY) - 1)
             pace, least = paces[part] * (step if step < 2 else 2), LEAST_PACES[part]
             paces[part] = least if pace < least else pace if pace < 1 else 1
             rate = LEARNING
