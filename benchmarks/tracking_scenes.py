@@ -50,11 +50,10 @@ def _config(sim, *, users, elements, min_rate, noise_dbm):
 
 @dataclass(frozen=True)
 class Result:
-    """Shares of the scored cycles, and the controller's own time for each."""
+    """Figures over the scored cycles, and the controller's own time for each."""
 
-    possible: float
     met: float
-    falsely_met: float
+    false_claims: int
     of_perfect: float
     probes: float
     compute_s: np.ndarray
@@ -63,9 +62,8 @@ class Result:
 def score(configs, cycles=500):
     scored = [cycle for config in configs for cycle in list(run_trial(config, cycles))[SETTLING:]]
     return Result(
-        possible=np.mean([cycle.possible for cycle in scored]),
         met=np.mean([cycle.met for cycle in scored]),
-        falsely_met=np.mean([_falsely_met(cycle) for cycle in scored]),
+        false_claims=sum(map(_claims_falsely, scored)),
         of_perfect=sum(cycle.true_rates.sum() for cycle in scored)
         / sum(cycle.perfect_sum_rate for cycle in scored),
         probes=np.mean([cycle.report.probes for cycle in scored]),
@@ -73,6 +71,6 @@ def score(configs, cycles=500):
     )
 
 
-def _falsely_met(cycle):
+def _claims_falsely(cycle):
     claimed = np.array(cycle.report.verdicts) == "met"
     return (claimed & (cycle.true_rates < np.array(cycle.report.min_rates) - 1e-9)).any()

@@ -28,7 +28,7 @@ def test_the_truth_shows_what_flaws_do_to_known_channels():
 def test_moving_crossing_and_blocked_users_are_held_with_few_probes(options, most_probes):
     result = score([scene(kind, seed, **options) for seed, kind in enumerate(KINDS)], cycles=320)
     assert result.met >= 0.99 and result.of_perfect >= 0.99 and result.probes <= most_probes
-    assert result.falsely_met == 0
+    assert result.false_claims == 0
 
 
 @pytest.mark.parametrize(
