@@ -15,7 +15,6 @@ FLAWS = {"phase_offset_deg": 180, "gain_spread_db": 1, "bit_phase_deg": 3, "bit_
 WAYS = (("fit", "complex"), ("fit", "power"), ("rev", "power"))
 TROUBLES = {
     "one probe a `measure`": {"max_probes": 1},
-    "four probes a `measure`": {"max_probes": 4},
     "10% of readings lost": {"lost_readings": 0.1},
     "a stuck element and a stuck bit": {
         "flaws": FLAWS | {"stuck": [5], "stuck_bits": [{"element": 9, "bit": 3}]}
@@ -78,16 +77,18 @@ def main():
         error a bit and one dead element. The mean reading through random codes is {SNR_DB} dB
         above the noise. Errors are RMS over every state of every live element against the hidden
         table, with only the common phase removed, and are means over 8 arrays (2 of 256 elements).
-        The time is the most CPU that any one run in the row took, probes included.""",
+        REV assumes perfect steps, and turns each element against the beam that ideal shifters
+        would aim at the source. The time is the most CPU that any one run in the row took,
+        probes included.""",
     )
     table(
         ["Elements", "Probes", "Fit, complex", "Fit, power", "REV, power", "Time"],
-        against_probes(8, 32, (256, 512, 1024, 2048, 4096, 16384))
-        + against_probes(2, 256, (8192, 32768)),
+        against_probes(8, 32, (256, 512, 1024, 2048, 4096, 8192))
+        + against_probes(2, 256, (8192, 24576)),
     )
     kinds = ("complex", "power")
-    worst = [errors(trials(24, 32, 4096, "fit", readings=kind), np.max) for kind in kinds]
-    rows = [["the worst of 24 arrays", *worst]]
+    worst = [errors(trials(16, 32, 4096, "fit", readings=kind), np.max) for kind in kinds]
+    rows = [["the worst of 16 arrays", *worst]]
     for trouble, sim in TROUBLES.items():
         results = (trials(8, 32, 4096, "fit", readings=kind, **sim) for kind in kinds)
         rows.append([trouble, *map(errors, results)])

@@ -45,13 +45,20 @@ def draw(calibration: Calibration, path: str | PathLike[str], *, spacing: float 
         # Stuck elements and bits would take the whole colour scale.
         reach = max(float(np.nanquantile(np.abs(bends_deg), 0.9)) * 1.5, 0.1)
         image = table.imshow(
-            bends_deg.T, aspect="auto", origin="lower", cmap="RdBu_r", vmin=-reach, vmax=reach
+            bends_deg.T,
+            aspect="auto",
+            origin="lower",
+            interpolation="nearest",
+            cmap="RdBu_r",
+            vmin=-reach,
+            vmax=reach,
         )
         table.set(
             title="Phase error of each state, less the offset", xlabel="element", ylabel="code"
         )
         table.set_facecolor("0.6")
         table.grid(visible=False)
+        table.locator_params(integer=True)
         drawing.colorbar(image, label="degrees", extend="both")
         _draw_beams(beam, states, quality.angle_deg if quality else 0.0, spacing)
 
@@ -70,7 +77,7 @@ def _mark_faults(axes: "Axes", calibration: Calibration) -> None:
     for colour, (kind, elements) in zip(COLOURS[1:], kinds.items(), strict=False):
         for place, element in enumerate(elements):
             label = None if place else kind
-            axes.axvspan(element - 0.5, element + 0.5, color=colour, alpha=0.3, lw=0, label=label)
+            axes.axvspan(element - 0.5, element + 0.5, color=colour, alpha=0.3, lw=1.5, label=label)
     if any(kinds.values()):
         axes.legend(ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.18))
 

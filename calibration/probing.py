@@ -1,6 +1,7 @@
 """Taking probes on a bench, which is left safe whatever happens."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
@@ -22,8 +23,9 @@ Progress: TypeAlias = Callable[[int, int], None]  # probes done, and in all
 
 MAX_CODES = 2**26  # probes times elements: the fit holds them all in memory
 
-_FIRST_BATCH, _LARGEST_BATCH = 8, 256
+_FIRST_BATCH, _LARGEST_BATCH = 2, 256
 _QUICK_S = 0.25
+_HARDLY_SLOWER = 1.25  # than the quickest batch: the time is then the link's, not the probes'
 
 log = logging.getLogger(__name__)
 
@@ -74,10 +76,13 @@ def measure_all(bench: Bench, probes: Ints) -> Iterator[Batch]:
     """
     largest = min(bench.describe().max_probes, _LARGEST_BATCH)
     done, size = 0, min(_FIRST_BATCH, largest)
+    quickest_s = math.inf
     while done < len(probes):
         codes, began = probes[done : done + size], monotonic()
         readings = bench.measure(codes).readings
         done += size
-        if monotonic() - began < _QUICK_S:
+        took_s = monotonic() - began
+        quickest_s = min(quickest_s, took_s)
+        if took_s < max(_QUICK_S, _HARDLY_SLOWER * quickest_s):
             size = min(2 * size, largest)
         yield codes, readings

@@ -132,7 +132,9 @@ def _with_constant(factors: Complexes, shape: Complexes, reached: Ints, total: c
     silent, pull = factors == 0, factors.sum()
     left = total - mean * pull
     holders = np.zeros(len(factors))
-    if silent.any() and (abs(mean) < 0.1 or ripple < 0.02):
+    # Two states say nothing of an element's own mean, and many such means pass for a stuck element.
+    unseen = len(shape) == 2 and abs(left) < 5 * _OWN_MEAN * np.linalg.norm(factors)
+    if silent.any() and not unseen and (abs(mean) < 0.1 or ripple < 0.02):
         return Outline(factors, shape + mean, reached, left, silent / silent.sum())
     doubt = (_OWN_MEAN / ripple) ** 2 * np.sum(np.abs(factors) ** 2)
     mean += left * pull.conjugate() / (abs(pull) ** 2 + doubt)

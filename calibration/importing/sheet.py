@@ -17,7 +17,7 @@ from ...model.files.text import plain_number, read_text
 
 _MAX_BYTES = 32 << 20
 _MAX_CELLS = 2_000_000
-_MAX_COLUMNS = 1000
+_MAX_LINES, _MAX_COLUMNS = 300_000, 1000
 _DELIMITERS = ";\t|, "  # the likelier first: a comma may also be a decimal mark
 _UNIT = r"°|º|deg(?:rees?)?|rad(?:ians?)?|db|m?v|[kmg]?hz"
 _CELL = re.compile(rf"'?([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?)\s*({_UNIT})?", re.ASCII)
@@ -68,6 +68,8 @@ class Sheet:
 def read_sheet(path: Path) -> Sheet:
     """The table of a file, without the title above it, comments and empty rows."""
     text = read_text(path, _MAX_BYTES)
+    if text.count("\n") > _MAX_LINES:
+        raise InputError(f"{path}: more lines than the limit of {_MAX_LINES}")
     delimiter = _delimiter(text, path)
     if text.count(delimiter) + text.count("\n") > _MAX_CELLS:
         raise InputError(f"{path}: more cells than the limit of {_MAX_CELLS}")

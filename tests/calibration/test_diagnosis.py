@@ -30,6 +30,13 @@ def test_a_stuck_element_is_not_taken_for_a_dead_one(readings):
     assert faults(truth, readings) == {"stuck": (6,)}
 
 
+def test_one_bit_errors_do_not_make_a_dead_element_look_stuck(readings):
+    truth = switched_bits(64, 1, bit_deg=6)
+    truth[3] = 0
+    quality = Lab(truth, readings).calibrate().quality
+    assert (quality.dead, quality.stuck) == ((3,), ())
+
+
 def test_a_second_user_tells_the_stuck_element_from_the_dead_ones(readings):
     truth = switched_bits(12, 5)
     truth[[2, 9]], truth[6] = 0, truth[6, 13]

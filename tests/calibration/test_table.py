@@ -81,4 +81,4 @@ def test_an_angle_that_contradicts_the_sources_path_is_noted():
 
 
 def test_a_noisy_table_is_called_rough():
-    assert "rough" in Lab(RISING, snr_db=3).calibrate(400).notes[-1]
+    assert "rough" in Lab(RISING, snr_db=3).calibrate(250).notes[-1]

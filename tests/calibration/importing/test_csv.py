@@ -103,7 +103,8 @@ def test_several_phase_columns_are_listed_and_one_is_chosen_by_name_or_number(re
         ("code,Code,phase\n0,1,0\n1,0,90\n", "line 1: column 2 'Code' is given twice"),
         ("phase\n0\n1.57\n3.14\n", "may be in radians"),
         ("1," * 2000, "more columns than the limit"),
-        ("1\n" * 2_000_001, "more cells than the limit"),
+        ("1\n" * 300_001, "more lines than the limit"),
+        ("1,1,1,1,1,1,1,1\n" * 260_000, "more cells than the limit"),
     ],
     ids=lambda text: text[-24:],
 )
