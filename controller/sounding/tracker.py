@@ -20,10 +20,10 @@ from .track import Track
 
 # Probing is counted in real equations; see `Receiver.probes_for`.
 SURVEYING = 8  # for each element
-TRACKING = 14  # for each element, times the expected error
+TRACKING = 18  # for each element, times the expected error
 FEWEST_TRACKING, MOST_TRACKING = 3, 128
 ROUNDS = 4
-TAILS = 1.1  # errors have heavier tails than the filter's normal ones
+TAILS = 1.4  # errors have heavier tails than normal ones, and readings may be a cycle old
 
 
 class Tracker(Knowledge):
