@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.arrays import Complexes, Floats, Ints
 from ...model.errors import InputError
 from ...model.limits import MAX_ELEMENTS, MAX_RATE, MAX_USERS
+from ...model.rates import shortfalls
 from .checks import LARGEST, complex_table, number, per_user
 from .compiler import load_kernels
 from .table import Rings, StateTable, rings_for
@@ -73,10 +73,10 @@ class Decision:
 
     @property
     def feasible(self) -> bool:
-        """Whether every rate meets its minimum, with no tolerance."""
-        return bool((self.rates >= self.min_rates).all())
+        """Whether every rate meets its minimum."""
+        return not self.shortfalls.any()
 
     @property
     def shortfalls(self) -> Floats:
         """How far each rate lies below its minimum, (K,); 0 where the minimum is met."""
-        return np.maximum(self.min_rates - self.rates, 0.0)
+        return shortfalls(self.rates, self.min_rates)

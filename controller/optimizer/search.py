@@ -1,58 +1,14 @@
-"""The search method: which passes are made, and with how much effort."""
+"""The search method: which passes are made, and for which rates."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.arrays import Complexes, Floats, Ints
 from .compiler import load_kernels
+from .effort import efforts_for
 from .problem import Decision, Problem, scaled_channels
-
-
-class Effort(NamedTuple):
-    """The size of one pass. It counts steps, not time, so that a decision can be repeated."""
-
-    starts: int  # aims that are tried
-    finalists: int  # the most promising of them, which are finished
-    brief: int  # rounds of balancing for a start
-    long: int  # and more for a finalist
-    slots: int  # moves that a round of polish pairs up
-    rounds: int  # of polish, at most
-    kicks: int  # times that the best beam is disturbed and polished again
-
-
-class Efforts(NamedTuple):
-    """Each is an `Effort` in the array that the kernel takes."""
-
-    usual: Ints
-    deep: Ints  # when the usual pass finds nothing feasible
-    light: Ints  # to follow a rising level
-
-
-@lru_cache(maxsize=256)
-def _efforts(users: int, elements: int, count: int, warm: bool) -> Efforts:
-    """Rough problems (few elements or few states) need polish; smooth ones need balance."""
-    rough = count > 0 and elements * count**2 < 8192
-    if users == 1 and not rough:
-        usual = Effort(4, 1, 2, 2, 15, 8, 0)
-    elif users <= 2:
-        usual = Effort(12, 2, 3, 5, 23, 12, 0)
-    else:
-        usual = Effort(16 * users, 4, 8, 20, 31, 24, 0)
-    if rough:
-        usual = Effort(24 * users, 12 * users, 3, 2, 31, 16, 12 * users)
-    if count == 0:
-        usual = usual._replace(long=40, rounds=40)
-    deep = Effort(8 * usual.starts, 8 * usual.finalists, 12, 20, 63, 32, 4 * usual.kicks + 16)
-    light = usual._replace(starts=4, finalists=1, kicks=0)
-    if warm:
-        usual = usual._replace(
-            starts=min(usual.starts, 16), finalists=min(usual.finalists, 3), kicks=0
-        )
-        deep = usual._replace(starts=32, finalists=4)
-    return Efforts(np.array(usual), np.array(deep), np.array(light))
 
 
 class Found(NamedTuple):
@@ -74,8 +30,11 @@ class Search:
         self._kernels = load_kernels()
         self._gains, self._peaks = scaled_channels(problem)
         self._start = _COLD if warm_start is None else self._beam_of(warm_start)
-        self._efforts = _efforts(
-            *self._gains.shape, problem.rings.states.shape[1], self._start is not _COLD
+        self._efforts = efforts_for(
+            *self._gains.shape,
+            problem.rings.states.shape[1],
+            problem.rings.even,
+            self._start is not _COLD,
         )
 
     def decide(self, max_min: bool) -> Decision:

@@ -30,6 +30,7 @@ class Rings:
     radii: Floats  # (N,): the largest magnitude
     lookup: NDArray[np.int16]  # (N, B): the place that reaches furthest in each of B directions
     rows: Ints | int  # each element's row
+    even: bool  # whether every ring is a regular polygon, so that no direction is favoured
 
     @classmethod
     def of(cls, states: Complexes) -> Self:
@@ -41,17 +42,25 @@ class Rings:
         lookup = np.empty((rows, max(256, 2 << (count - 1).bit_length())), np.int16)
         load_kernels().fill_lookup(ordered, lookup)
         radii = np.abs(states).max(axis=1)
-        return cls(ordered, codes, places, radii, lookup, np.arange(rows) if rows > 1 else 0)
+        turned = ordered[:, :-1] * np.exp(2j * np.pi / count)
+        even = bool((np.abs(ordered[:, 1:] - turned) <= 1e-6 * radii[:, None]).all())
+        return cls(ordered, codes, places, radii, lookup, np.arange(rows) if rows > 1 else 0, even)
 
 
 _NO_PLACES = np.empty((1, 0), np.int64)
 UNQUANTISED = Rings(
-    np.empty((1, 0), complex), _NO_PLACES, _NO_PLACES, np.ones(1), np.empty((1, 0), np.int16), 0
+    np.empty((1, 0), complex),
+    _NO_PLACES,
+    _NO_PLACES,
+    np.ones(1),
+    np.empty((1, 0), np.int16),
+    0,
+    True,
 )
 
 
 class StateTable:
-    """An (N, Q) table that is checked, copied and prepared once, to pass as `states=` many times."""
+    """An (N, Q) table that is checked and prepared once, to pass as `states=` many times."""
 
     def __init__(self, states: ArrayLike) -> None:
         self.states = complex_table("states", states, "(N, Q)", (MAX_ELEMENTS, MAX_STATES))

@@ -14,6 +14,10 @@ from .beams import TINY, Array, Beam, power, project
 from .jit import inner, leaf
 from .sic import Goal
 
+OVERSHOOT = 0.7  # phases creep where the optimum is flat, so each step is lengthened by this share
+# A promise that moves by less than this share in a round has settled.
+SETTLED, SETTLED_UNQUANTISED = 5e-5, 1e-7
+
 
 class Aim(NamedTuple):
     """Where an iteration stands. Each array is (K,)."""
@@ -41,12 +45,16 @@ def new_workspace(users: int, elements: int) -> Workspace:
 
 
 @leaf
-def first_pulls(peaks: Floats, goal: Goal, aim: Aim) -> None:
-    """The pulls that would suit separate beams without side lobes (the paper's Lemma 1)."""
+def first_pulls(peaks: Floats, goal: Goal, generous: bool, aim: Aim) -> None:
+    """The pulls that would suit separate beams without side lobes (the paper's Lemma 1).
+
+    If `generous`, the later users start with an equal share, in case one of them is worth more.
+    """
     floor, spare = 1.0, 1.0
     for place in range(len(peaks) - 1, 0, -1):
         k = aim.order[place]
         share = min(goal.sinrs[k] * floor / peaks[k] ** 2, 1.0)
+        share = max(share, 1 / len(peaks)) if generous else share
         aim.pulls[k] = math.sqrt(share / (0.25 + 1.3 * share))
         floor *= 1 + goal.sinrs[k]
         spare -= share
@@ -57,12 +65,14 @@ def first_pulls(peaks: Floats, goal: Goal, aim: Aim) -> None:
 def balance(array: Array, goal: Goal, aim: Aim, rounds: int, work: Workspace, beam: Beam) -> float:
     """Improve `aim` and leave its beam in `beam`, in O(KN) a round.
 
-    Returns the merit to expect once the remaining errors are traded away at the pulls' prices.
+    It stops early once it has settled. Returns the merit to expect once the remaining errors
+    are traded away at the pulls' prices.
     """
     peaks, promise = array.peaks, 0.0
+    settled = SETTLED if array.rings.shape[1] else SETTLED_UNQUANTISED
     for k in range(len(peaks)):
         work.paces[k], work.errors[k] = 1.0, 0.0
-    for _ in range(rounds):
+    for number in range(rounds):
         for k in range(len(peaks)):
             work.mix[k] = aim.phases[k] * (aim.pulls[k] / peaks[k])
         project(array, work.mix, work.field, beam)
@@ -70,14 +80,18 @@ def balance(array: Array, goal: Goal, aim: Aim, rounds: int, work: Workspace, be
         for k in range(len(peaks)):
             amplitude = math.sqrt(power(beam.signals[k]))
             if amplitude > TINY:
-                aim.phases[k] = beam.signals[k] * (1 / amplitude)
+                phase = beam.signals[k] * ((1 + OVERSHOOT) / amplitude) - OVERSHOOT * aim.phases[k]
+                aim.phases[k] = phase * (1 / math.sqrt(power(phase)))
             work.amplitudes[k] = amplitude / peaks[k]
             reach += abs(aim.pulls[k]) * work.amplitudes[k]
         _find_needs(peaks, goal, aim.order, work)
+        before = promise
         if goal.levelling:
             promise = _pull_level(goal, aim, reach, work)
         else:
             promise = _pull_sum(peaks, goal, aim, reach, work)
+        if number > 1 and abs(promise - before) < settled * (1e3 if goal.levelling else promise):
+            break
     return promise
 
 
@@ -139,7 +153,7 @@ def _pull_sum(peaks: Floats, goal: Goal, aim: Aim, reach: float, work: Workspace
         total += (target * peaks[k]) ** 2
         pulls[k] = max(min(pull, 1e3), -1e3)
     lead_snr = (max(traded, 0.0) * peaks[lead]) ** 2
-    return lead_snr + min(total, lead_snr / (goal.sinrs[lead] + TINY))
+    return float(lead_snr + min(total, lead_snr / (goal.sinrs[lead] + TINY)))
 
 
 @leaf
@@ -150,7 +164,7 @@ def _pull_level(goal: Goal, aim: Aim, reach: float, work: Workspace) -> float:
     for k in range(len(pulls)):
         surplus += pulls[k] * (work.amplitudes[k] - work.needs[k])
         price += abs(pulls[k]) * work.rises[k]
-    steps = surplus / price
+    steps: float = surplus / price
     for k in range(len(pulls)):
         target = min(max(work.needs[k] + steps * work.rises[k], 0.0), 1.0)
         error = target - work.amplitudes[k]

@@ -10,6 +10,7 @@ from ....model.arrays import Complexes, Floats, Ints
 from .jit import entry, inner, leaf
 
 TINY = 1e-100  # keeps a division finite, and its square too
+TIE = 1e-12  # merits this close, as a share, differ only by rounding: the first is kept
 
 
 class Array(NamedTuple):

@@ -6,16 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....model.arrays import Complexes, Floats, Ints
+from .aims import aim_like, first_aim, kick, nudge
 from .balance import Aim, balance, first_pulls, new_workspace
-from .beams import Array, Beam, copy_beam, new_beam, receive
+from .beams import TIE, Array, copy_beam, new_beam, receive
 from .jit import entry, leaf
-from .polish import new_moves, place_state, polish
-from .sic import Goal, sinr_for, sort_falling
+from .polish import new_moves, polish
+from .ratios import hold_ratios
+from .sic import Goal, sinr_for
 
 LEVEL_STEP = 1e-3
-STICKINESS = 3e-4  # of the total SNR: a new beam must gain this to oust one that was handed in
-# Multiples of irrational numbers spread the starts evenly, with no random state to keep.
-_IRRATIONALS = np.sqrt(np.array([2.0, 1.25, 3, 7, 11, 13, 17, 19]))
+# Of the total SNR: a new beam must promise this to be polished, and gain it to oust a warm start.
+WORTHWHILE = 3e-4
 
 
 @entry
@@ -37,9 +38,9 @@ def explore(
     `effort` holds an `Effort`. `states` and `places` are a beam to start from, or are empty.
     """
     users, elements = gains.shape
-    starts, finalists, brief, long, slots, rounds, kicks = (
-        effort[0], effort[1], effort[2], effort[3], effort[4], effort[5], effort[6]
-    )  # fmt: skip
+    starts, brief, sure, finalists, long = effort[0], effort[1], effort[2], effort[3], effort[4]
+    nudges, nulls, kicks = effort[5], effort[6], effort[7]
+    listed, slots, rounds = effort[8], effort[9], effort[10]
     array = Array(gains, peaks, rings, lookup)
     sinrs, raised = np.empty(users, np.float64), np.empty(users, np.float64)
     goal = Goal(sinrs, raised, len(slopes) > 0, power_control)
@@ -47,11 +48,11 @@ def explore(
         sinrs[k] = raised[k] = sinr_for(targets[k])
         if goal.levelling:
             raised[k] = sinr_for(targets[k] + LEVEL_STEP * slopes[k])
-    work, moves = new_workspace(users, elements), new_moves(users, slots)
+    work, moves = new_workspace(users, elements), new_moves(users, listed, slots)
     beam, best, best_merit = new_beam(users, elements), new_beam(users, elements), -math.inf
-    orders, pulls = np.empty((starts, users), np.int64), np.empty((starts, users), np.float64)
-    phases = np.empty((starts, users), np.complex128)
-    promises = np.empty(starts, np.float64)
+    rows = (starts + 1, users)  # an aim for each start, and a spare one
+    orders, pulls = np.empty(rows, np.int64), np.empty(rows, np.float64)
+    phases, promises = np.empty(rows, np.complex128), np.empty(starts, np.float64)
 
     warm = len(states) > 0
     if warm:
@@ -60,84 +61,50 @@ def explore(
         receive(gains, best)
     for start in range(starts):
         aim = Aim(orders[start], pulls[start], phases[start])
-        _first_aim(peaks, start, aim)
+        first_aim(peaks, start, aim)
         if warm and start == 0:
-            _aim_like(best, goal, aim)
-        first_pulls(peaks, goal, aim)
+            aim_like(best, goal, aim)
+        first_pulls(peaks, goal, start % 4 == 1, aim)
         promises[start] = balance(array, goal, aim, brief, work, beam)
         if warm and start == 0:
             best_merit = polish(array, goal, work.field, rounds, moves, best)
-            if not goal.levelling:
-                best_merit += STICKINESS * abs(best_merit)
-    for trial in range(finalists + kicks):
+            best_merit += 0.0 if goal.levelling else WORTHWHILE * abs(best_merit)
+
+    leader, loud = 0, False  # the best beam's row; whether a user had to be pushed down
+    for trial in range(finalists + nudges + nulls + kicks):
+        bar = best_merit + (0.1 if goal.levelling else WORTHWHILE * best_merit)
+        bar = bar if trial >= sure else -math.inf
+        row = _most_promising(promises) if trial < finalists else starts * (leader != starts)
+        aim, promise = Aim(orders[row], pulls[row], phases[row]), math.inf
         if trial < finalists:
-            start = _take_best(promises)
-            aim = Aim(orders[start], pulls[start], phases[start])
-            balance(array, goal, aim, long, work, beam)
-        else:
+            promise, promises[row] = promises[row], -math.inf
+            if promise > bar:
+                promise = balance(array, goal, aim, long, work, beam)
+                for k in range(users):
+                    loud |= aim.pulls[k] < 0
+        elif trial < finalists + nudges:
+            nudge(Aim(orders[leader], pulls[leader], phases[leader]), trial - finalists, aim)
+            promise = balance(array, goal, aim, brief, work, beam)
+        elif trial >= finalists + nudges + nulls:
             copy_beam(best, beam)
-            _kick(array, trial, beam)
-        merit = polish(array, goal, work.field, rounds, moves, beam)
-        if merit > best_merit or (trial == 0 and not warm):
-            best_merit = merit
-            copy_beam(beam, best)
+            kick(array, trial, beam)
+        elif not power_control and (loud or best_merit < 0):
+            hold_ratios(array, goal, trial - finalists - nudges, aim, work, beam)
+        else:
+            continue
+        if promise > bar or trial < sure:
+            merit = polish(array, goal, work.field, rounds, moves, beam)
+            if merit > best_merit + TIE * abs(merit) or (trial == 0 and not warm):
+                best_merit, leader = merit, row
+                copy_beam(beam, best)
     receive(gains, best)
     return best_merit, best.states, best.places, best.signals
 
 
 @leaf
-def _noise(seed: int) -> float:
-    """A number in [0, 1) that looks unrelated to the next seed's."""
-    bits = (seed + 1) * 0x2545F4914F6CDD1D
-    bits = (bits ^ (bits >> 29)) * 0x3C79AC492BA7B653
-    return ((bits ^ (bits >> 32)) & 0xFFFFFF) / 0x1000000
-
-
-@leaf
-def _first_aim(peaks: Floats, start: int, aim: Aim) -> None:
-    """Spread the phases, and decode the strongest channel first, more or less.
-
-    That order is the best one for separate beams, so the others need only some of the starts.
-    """
-    spread, common = (0.0, 0.5, 0.0, 3.0)[start % 4], start * _IRRATIONALS[0]
-    for k in range(len(peaks)):
-        angle = math.tau * (common + (start * _IRRATIONALS[k] if k else 0.0))
-        aim.phases[k] = complex(math.cos(angle), math.sin(angle))
-        aim.pulls[k] = peaks[k] * math.exp(spread * _noise(8 * start + k))
-    sort_falling(aim.pulls, aim.order)
-
-
-@leaf
-def _aim_like(beam: Beam, goal: Goal, aim: Aim) -> None:
-    for k in range(len(aim.pulls)):
-        aim.pulls[k] = abs(beam.signals[k])
-        if aim.pulls[k] > 1e-100:
-            aim.phases[k] = beam.signals[k] * (1 / aim.pulls[k])
-        if goal.sinrs[k] > 0:
-            aim.pulls[k] *= math.sqrt(1 + 1 / goal.sinrs[k])
-    sort_falling(aim.pulls, aim.order)
-
-
-@leaf
-def _take_best(promises: Floats) -> int:
+def _most_promising(promises: Floats) -> int:
     best = 0
     for start in range(len(promises)):
-        if promises[start] > promises[best]:
+        if promises[start] > promises[best] + TIE * abs(promises[start]):
             best = start
-    promises[best] = -math.inf
     return best
-
-
-@leaf
-def _kick(array: Array, trial: int, beam: Beam) -> None:
-    """Throw a few elements to other states, further than one round of polish can undo."""
-    count = array.rings.shape[1]
-    for seed in range(16 * trial, 16 * trial + 2 * (3 + trial % 4), 2):
-        n, turn = int(_noise(seed) * len(beam.states)), _noise(seed + 1)
-        place, state = (
-            int(turn * count),
-            complex(math.cos(math.tau * turn), math.sin(math.tau * turn)),
-        )
-        if count:
-            state = array.rings[min(n, len(array.rings) - 1), place]
-        place_state(array, n, place, state, beam)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....model.arrays import Complexes, Floats, Ints
-from .beams import Array, Beam, power
+from .beams import TIE, Array, Beam, power
 from .jit import inner, leaf
 from .sic import SCRATCH_ROWS, Goal, score
 
@@ -17,6 +17,7 @@ FINEST_TURN = 2e-5  # the last step when unquantised
 class Moves(NamedTuple):
     """A short list of M changes to one element each. Entry 0 changes nothing."""
 
+    listed: int  # how many changes compete for a place on the list
     elements: Ints  # (M,)
     places: Ints  # (M,)
     states: Complexes  # (M,)
@@ -28,10 +29,11 @@ class Moves(NamedTuple):
 
 
 @inner
-def new_moves(users: int, count: int) -> Moves:
+def new_moves(users: int, listed: int, count: int) -> Moves:
     size = count + 1
     pairs = size * count // 2 + 1
     return Moves(
+        max(listed, count),
         np.empty(size, np.int64),
         np.empty(size, np.int64),
         np.empty(size, np.complex128),
@@ -57,11 +59,12 @@ def polish(
         size = _list_moves(array.rings, field, turn, moves, beam)
         score(goal, moves.snrs, _pair_snrs(array, size, moves, beam), moves.scratch, moves.merits)
         merit, first, second, pair = moves.merits[0], 0, 0, 1
-        merit += 1e-12 * abs(merit)  # so that rounding errors are not taken for progress
+        bar = merit + TIE * abs(merit)
         for i in range(1, size):
             for j in range(i):
-                if moves.merits[pair + j] > merit and moves.elements[i] != moves.elements[j]:
+                if moves.merits[pair + j] > bar and moves.elements[i] != moves.elements[j]:
                     merit, first, second = moves.merits[pair + j], i, j
+                    bar = merit + TIE * abs(merit)
             pair += i
         for move in (first, second):
             if move:
@@ -86,7 +89,7 @@ def place_state(array: Array, n: int, place: int, state: complex, beam: Beam) ->
 def _list_moves(rings: Complexes, field: Complexes, turn: float, moves: Moves, beam: Beam) -> int:
     """Deal the steps round each ring into the list's slots, keeping the cheapest in each."""
     elements, count, slots = len(field), rings.shape[1], len(moves.costs) - 1
-    steps = max(2, -(-slots // elements))
+    steps = max(2, -(-moves.listed // elements))
     steps = min(steps, count - 1) if count else steps
     stride = max(1, int(turn * count))
     for slot in range(slots + 1):

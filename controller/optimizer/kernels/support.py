@@ -11,7 +11,7 @@ from .jit import entry
 
 @entry
 def widest_reach(pulled: Complexes, turns: Complexes, supports: Floats) -> tuple[float, Complexes]:
-    """A limit on Re(Σₖ conj(tₖ)·conj(pulledₖ) @ states) for every tₖ in `turns`; and the best field.
+    """A limit on Re(Σₖ conj(tₖ)·conj(pulledₖ) @ states) for every tₖ in `turns`, and its field.
 
     `supports` (N, B + 1) holds how far each element's states reach towards B points round the
     diamond. That is convex in the point, so interpolation never understates it. With B = 0 the

@@ -1,45 +1,49 @@
 """Starting up, in processes of their own."""
 
-import json
 import os
+import pickle
 import shutil
 import subprocess
 import sys
 
-import pytest
+import numpy as np
 
 from beamloop.controller import solve
 from beamloop.controller.optimizer import compile_kernels
 from tests.support import ROOT
 
+from . import cases
+
 START = """
-import json, logging, sys
+import logging, pickle, sys
 from beamloop.controller import solve, sum_rate_bound
 from beamloop.controller.optimizer import compile_kernels
 assert not {"numba", "cvxpy"} & set(sys.modules)
 logging.basicConfig(level=logging.INFO)
 compile_kernels()
-decision = solve(**json.loads(sys.argv[1]))
+decisions = [solve(**problem) for problem in pickle.load(sys.stdin.buffer)]
 assert "cvxpy" not in sys.modules
-print(json.dumps([sys.modules[solve.__module__].__file__, decision.sum_rate]))
+pickle.dump((sys.modules[solve.__module__].__file__, decisions), sys.stdout.buffer)
 """
-PROBLEM = {
-    "channels": [[0.9, -0.3, 0.7, 0.2, -1.1], [0.1, 0.45, -0.2, 0.3, 0.25]],
-    "min_rates": 2,
-    "max_power_mw": 100,
-    "noise_mw": 1,
-    "bits": 3,
-}
 
 
 def start(folder, environment):
-    """Where the optimiser was imported from, and what it logged."""
-    command = [sys.executable, "-c", START, json.dumps(PROBLEM)]
-    result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    source, sum_rate = json.loads(result.stdout)
-    assert sum_rate == pytest.approx(solve(**PROBLEM).sum_rate)
-    return source, result.stderr
+    """Where the optimiser was imported from, and what it logged. It must decide as we do."""
+    problems = [cases.awkward_problem(seed, most_users=2) for seed in range(12)]
+    result = subprocess.run(
+        [sys.executable, "-c", START],
+        input=pickle.dumps(problems),
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+    )
+    assert result.returncode == 0, result.stderr.decode()
+    source, decisions = pickle.loads(result.stdout)
+    for problem, decision in zip(problems, decisions, strict=True):
+        ours = solve(**problem)
+        assert np.array_equal(decision.weights, ours.weights)
+        assert np.array_equal(decision.rates, ours.rates)
+    return source, result.stderr.decode()
 
 
 def test_a_later_start_compiles_nothing_and_imports_only_what_it_needs(tmp_path):
@@ -47,7 +51,7 @@ def test_a_later_start_compiles_nothing_and_imports_only_what_it_needs(tmp_path)
     assert "Compiling" not in start(tmp_path, os.environ)[1]
 
 
-def test_with_nowhere_to_write_it_compiles_says_so_and_works(tmp_path):
+def test_with_nowhere_to_write_it_compiles_says_so_and_decides_as_the_cache_does(tmp_path):
     for package in ("model", "controller"):
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(ROOT / package, tmp_path / "beamloop" / package, ignore=ignore)

@@ -13,7 +13,7 @@ FIG_5 = {"channels": cases.paths(32, [0.9, 0.2], [-0.7, 0.5]), "max_power_mw": 1
 def gaps_to_exhaustive(count, users, objective="sum-rate", power_control=True):
     gaps = []
     for seed in range(count):
-        size = ((3, 4), (4, 3), (6, 2), (11, 1))[seed // 6 % 4]
+        size = ((3, 4), (4, 3), (6, 2), (11, 1), (2, 6))[seed // 6 % 5]
         problem, snrs = cases.small_problem(seed, users, *size, power_control)
         decision = solve(**problem, objective=objective, power_control=power_control)
         gaps.append(truth.gap(decision, snrs, objective, power_control))
@@ -69,6 +69,39 @@ def test_a_user_is_turned_down_where_full_power_fails():
     assert decision.sum_rate == pytest.approx(11.53, abs=0.005)
     assert decision.powers_mw[0] == 100
     assert decision.powers_mw[1] < 50
+
+
+def test_at_fixed_powers_a_close_user_is_put_on_the_flank_of_a_null():
+    """The rates asked are those of a known beam: two half-arrays nearly in opposition."""
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        channels = cases.paths(32, [0.9, rng.uniform(0.6, 0.9)], [0, rng.uniform(0.01, 0.04)])
+        halves = np.exp(1j * (np.pi - rng.uniform(0.03, 0.3)) * (np.arange(32) < 16))
+        weights = halves * np.exp(1j * np.angle(channels[1])) / np.sqrt(32)
+        first, last = 1000 * np.abs(channels.conj() @ weights) ** 2
+        known = np.log2(1 + np.array([first / (1 + last), last]))
+        problem = {"max_power_mw": 1000, "noise_mw": 1, "power_control": False}
+        assert solve(channels, min_rates=0.99 * known, **problem).feasible
+        fair = solve(channels, min_rates=0, objective="max-min", **problem)
+        assert fair.rates.min() > 0.99 * known.min()
+
+
+@pytest.mark.parametrize("kind", ["flawed", "partial"])
+def test_the_common_phase_is_chosen_to_suit_an_uneven_table(kind):
+    """For one user, sweeping that phase and taking each element's best state is exhaustive."""
+    turns = np.exp(2j * np.pi * np.arange(360) / 360)[:, None, None]
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        channels, states = cases.random_channels(rng, 1, 16), cases.random_states(rng, kind, 16, 6)
+        reach = (turns * channels.conj().T * states).real.max(axis=2).sum(axis=1).max()
+        decision = solve(channels, min_rates=0, max_power_mw=100, noise_mw=1, states=states)
+        assert decision.sum_rate > np.log2(1 + 100 * reach**2 / 16) - 0.005
+
+
+def test_asking_for_exactly_what_is_possible_is_feasible():
+    for seed in range(20):
+        problem = cases.usual_problem(seed, 2, 4) | {"bits": 3}
+        assert solve(**problem | {"min_rates": solve(**problem).rates}).feasible
 
 
 def test_one_user_gets_the_whole_array():

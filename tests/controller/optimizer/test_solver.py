@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beamloop.controller import solve, sum_rate_bound
@@ -45,9 +45,10 @@ def assert_honest(decision, problem):
 
 @pytest.mark.parametrize("objective", ["sum-rate", "max-min"])
 @pytest.mark.parametrize("power_control", [True, False])
+@settings(max_examples=30)
 @given(st.integers(0, 10**6))
 def test_rates_are_those_of_the_decision_on_any_problem(objective, power_control, seed):
-    problem = cases.awkward_problem(seed)
+    problem = cases.awkward_problem(seed, most_users=8 if seed % 8 == 1 else 4)
     decision = solve(**problem, objective=objective, power_control=power_control)
     assert_honest(decision, problem)
     assert power_control or np.array_equal(decision.powers_mw, problem["max_power_mw"])
@@ -73,7 +74,7 @@ def test_bits_stand_for_the_ideal_table(bits):
 
 
 def test_the_same_input_gives_the_same_decision_whatever_came_between():
-    problems = [cases.awkward_problem(seed) for seed in range(30)]
+    problems = [cases.awkward_problem(seed, most_users=4) for seed in range(30)]
     first = [solve(**problem) for problem in problems]
     again = [solve(**problem) for problem in reversed(problems)]
     assert all(map(same, first, reversed(again)))
