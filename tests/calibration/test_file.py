@@ -86,6 +86,13 @@ def test_a_file_for_another_array_is_refused(array, message):
         configured_states(make_config(array=array | {"calibration": SAMPLE}))
 
 
+def test_on_a_bench_it_is_the_benchs_states_that_must_match():
+    config = make_config(array={"elements": 2, "bits": 6, "calibration": SAMPLE})
+    assert configured_states(config, 4).shape == (2, 4)
+    with pytest.raises(InputError, match="4 states, and the bench has 64"):
+        configured_states(config, 64)
+
+
 def test_a_table_from_another_carrier_is_warned_of(caplog):
     configured_states(make_config(array={"elements": 2, "calibration": SAMPLE}, carrier_hz=39e9))
     assert "measured at 2.8e+10 Hz" in caplog.text

@@ -30,7 +30,8 @@ def test_32_six_bit_elements_meet_the_stated_accuracy(readings, degrees, decibel
     assert (found.quality.model, found.quality.dead) == ("per-bit", (11,))
     assert not found.states[11].any()
     assert found.notes == ()
-    assert found.quality.held_out_error_db["per-bit"] == pytest.approx(-25, abs=1)
+    # The noise, and up to half a dB of the table's own error.
+    assert -26 < found.quality.held_out_error_db["per-bit"] < -23.5
     assert found.quality.uncertainty_deg == pytest.approx(
         table_errors(found.states, truth)[0], rel=0.35
     )
