@@ -72,8 +72,8 @@ class Filter:
 
     def times_covariance(self, rows: Floats) -> Floats:
         """`rows` (M, 2N) times the covariance."""
-        product = np.empty(rows.shape)
-        kernels.multiply(rows, *self._covariance, product)
+        product = rows.dot(self._matrix) if self._matrix.size else np.zeros(rows.shape)
+        kernels.add_parts(rows, self._parts, self._directions, product)
         return product
 
     def update(self, readings: Readings) -> None:
@@ -124,6 +124,8 @@ class Filter:
         else:
             self._learn_mismatch(self._mismatch_mw / (blur + unknown), white.misfit - freedom)
         kernels.absorb(white.cross, white.scores, evidence, self._state, *self._covariance)
+        if self._matrix.size:
+            self._matrix -= white.cross.T.dot(white.cross)
         self._equations += freedom
         self._sum_up()
 

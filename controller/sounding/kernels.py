@@ -7,6 +7,8 @@ arrays do without; `parts[0]` spread evenly over all n; and `parts[1:]` along th
 
 import math
 
+import numpy as np
+
 from ...model.arrays import Floats
 from ..optimizer.kernels.jit import entry, leaf
 
@@ -15,10 +17,8 @@ TINY = 1e-150  # keeps a division by an exact zero finite, at any real magnitude
 
 @leaf
 def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
+    """Through BLAS, since a loop whose additions must keep their order is six times slower."""
+    return float(np.dot(left, right))
 
 
 @leaf
@@ -34,17 +34,13 @@ def _scale(target: Floats, scale: float) -> None:
 
 
 @entry
-def multiply(rows: Floats, matrix: Floats, parts: Floats, directions: Floats, out: Floats) -> None:
-    """`rows` (M, n) times the covariance."""
-    size = rows.shape[1]
+def add_parts(rows: Floats, parts: Floats, directions: Floats, out: Floats) -> None:
+    """Add `rows` (M, n) times the covariance's parts to `out`."""
     for m in range(len(rows)):
-        for i in range(size):
-            out[m, i] = rows[m, i] * (parts[0] / size)
+        _add(out[m], parts[0] / rows.shape[1], rows[m])
         for j in range(len(directions)):
-            _add(out[m], parts[j + 1] * _dot(rows[m], directions[j]), directions[j])
-    for i in range(len(matrix)):
-        for m in range(len(rows)):
-            out[m, i] += _dot(matrix[i], rows[m])
+            if parts[j + 1]:
+                _add(out[m], parts[j + 1] * _dot(rows[m], directions[j]), directions[j])
 
 
 @entry
@@ -128,10 +124,10 @@ def absorb(
     parts: Floats,
     directions: Floats,
 ) -> None:
-    """Move `response` by what whitened equations revealed, and take that out of the covariance.
+    """Move `response` by what whitened equations revealed, and settle the parts.
 
-    With a matrix this is exact, and the parts move into it. Without, each part shrinks by the
-    variance that was revealed along it.
+    With a matrix, the parts move into it and the caller subtracts `cross`ᵀ`cross`, which is exact.
+    Without, each part shrinks by the variance that was revealed along it.
     """
     size = len(response)
     for m in range(len(cross)):
@@ -141,8 +137,6 @@ def absorb(
         for j in range(len(directions)):
             if parts[j + 1]:
                 _add(matrix[i], parts[j + 1] * directions[j, i], directions[j])
-        for m in range(len(cross)):
-            _add(matrix[i], -cross[m, i], cross[m])
     for j in range(len(parts)):
         left = 1 - parts[j] * evidence[1, j] / (1 if j else size)
         parts[j] *= left if left > 0 and not len(matrix) else 0.0
