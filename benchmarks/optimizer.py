@@ -26,7 +26,7 @@ def against_exhaustive(count, users, objective, power_control):
     found = np.array([gap for gap in gaps if gap < np.inf])
     powers = "controlled" if power_control else "fixed"
     optimal = f"{np.sum(found < 1e-6) / count:.1%}"
-    return users, objective, powers, count, optimal, f"{found.mean():.5f}", count - len(found)
+    return users, objective, powers, count, optimal, f"{found.mean():z.5f}", count - len(found)
 
 
 def multi_beams(users, count=300):
@@ -51,7 +51,7 @@ def against_paper(bits, count=60):
         pairs.append((solve(**problem, method="paper"), solve(**problem)))
     misses = [f"{np.mean([not d.feasible for d in side]):.0%}" for side in zip(*pairs, strict=True)]
     leads = [ours.sum_rate - paper.sum_rate for paper, ours in pairs if paper.feasible]
-    return bits or "unquantised", *misses, f"{np.mean(leads):+.4f}", f"{np.min(leads):+.4f}"
+    return bits or "unquantised", *misses, f"{np.mean(leads):+z.4f}", f"{np.min(leads):+z.4f}"
 
 
 def proven_gaps(users, bits, kind, count):

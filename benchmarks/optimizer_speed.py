@@ -11,7 +11,7 @@ from tests.controller.optimizer import cases
 from .markdown import section, table
 
 
-def problems(users, elements, count=40, **changes):
+def problems(users, elements, count=60, **changes):
     usual = (cases.usual_problem(seed, users, elements) for seed in range(count))
     return [problem | {"bits": 6} | changes for problem in usual]
 
@@ -46,7 +46,7 @@ def main():
     table_of_32 = cases.random_states(np.random.default_rng(0), "flawed", 32, 6)
     batches = {
         "Paper's method, 2 users, N = 32": problems(2, 32, 10, method="paper"),
-        "2 users, N = 32": problems(2, 32, 400),
+        "2 users, N = 32": problems(2, 32, 200),
         "2 users, N = 32, warm start": [p | {"warm_start": solve(**p)} for p in problems(2, 32)],
         "2 users, N = 32, measured table": problems(2, 32, bits=None, states=table_of_32),
         "2 users, N = 32, unquantised": problems(2, 32, bits=None),

@@ -1,5 +1,6 @@
 """Loading the kernels on first use, so that commands that solve nothing never import Numba."""
 
+import gc
 import logging
 from functools import cache
 from types import ModuleType
@@ -31,6 +32,19 @@ def compile_kernels() -> None:
         def on_end(self, event: Event) -> None:
             """Nothing to say."""
 
-    with install_listener("numba:compile", Announcer()):
-        # Max-min on a table goes through every kernel.
-        solve([[1]], min_rates=0, max_power_mw=1, noise_mw=1, states=[[1, 1j]], objective="max-min")
+    collecting = gc.isenabled()
+    gc.disable()  # the compiler makes millions of objects; collecting them adds a second
+    try:
+        with install_listener("numba:compile", Announcer()):
+            # Max-min on a table goes through every kernel.
+            solve(
+                [[1]],
+                min_rates=0,
+                max_power_mw=1,
+                noise_mw=1,
+                states=[[1, 1j]],
+                objective="max-min",
+            )
+    finally:
+        if collecting:
+            gc.enable()

@@ -39,7 +39,7 @@ def efforts_for(users: int, elements: int, count: int, even: bool, warm: bool) -
     light = usual._replace(starts=4, sure=1, finalists=1, nudges=0, kicks=0)
     light = light._replace(nulls=min(usual.nulls, 2))
     if warm:
-        usual = light._replace(starts=min(usual.starts, 16), sure=min(usual.sure, 3))
+        usual = light._replace(starts=min(usual.starts, 16), sure=min(usual.sure - 1, 3))
         usual = usual._replace(finalists=4, nudges=4)
         deep = usual._replace(starts=32, sure=4, finalists=8, nulls=2 * light.nulls)
     else:
@@ -66,7 +66,7 @@ def _cold_effort(users: int, elements: int, count: int, even: bool) -> Effort:
     if count == 0:
         return effort._replace(starts=max(effort.starts, 24), sure=2, long=40, rounds=40)
     if not even:  # the common phase matters too, and the best states are not neighbours
-        effort = effort._replace(starts=max(effort.starts, 28), nudges=14, listed=256)
+        effort = effort._replace(starts=max(effort.starts, 24), nudges=12, listed=256)
     if elements * count**2 < 8192 or elements <= 6:  # rounding matters more than balance
         many = 12 * min(users, 4)
         effort = effort._replace(starts=2 * many, brief=3, sure=many, finalists=many, long=2)
