@@ -16,7 +16,7 @@ from ..optimizer import Decision, StateTable, solve
 from .plan import Margins, Plan, Users, assured_rates, margins_for
 
 # A margin is sized on the beam before, so each try asks for a little more than that one needed.
-HEADROOMS = (1.1, 1.2, 1.4)
+HEADROOMS = (1.1, 1.2, 1.3, 1.5)
 # A user is dropped when the estimate cannot serve it, and returns with this much of its margin.
 RETURN_MARGIN = 10**0.1
 GROUPS_TRIED = 8  # of each size
@@ -101,9 +101,11 @@ class Options:
         """A choice whose assured rates meet these users' minimums, if one is found."""
         if users not in self._assured:
             self._assured[users] = None
-            choice = self.start
+            choice, margins = self.start, Margins(*np.ones((2, len(self.everyone))))
             for headroom in HEADROOMS:
-                choice = self._solve(users, self._margins(choice, headroom))
+                # Margins only grow, or two beams could each be sized on the other for ever.
+                margins = Margins(*map(np.maximum, margins, self._margins(choice, headroom)))
+                choice = self._solve(users, margins)
                 if self._assures(choice):
                     self._assured[users] = choice
                 if self._assured[users] or not choice.decision.feasible:

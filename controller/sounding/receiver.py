@@ -16,6 +16,7 @@ MOST_CODES = 1 << 18  # in one measure, which keeps a request to about a megabyt
 LARGEST_READING = 1e40  # beyond any configured power: a fault, and its square would soon overflow
 MAX_LAG = 8  # probes
 FEWEST_PAIRS = 6
+CHECKS_AVERAGED = 4  # one finds the noise to about 20%
 LEAST_SHARE_READ = 0.15
 # How many times each probe of the check is read. Under a shift, most repeats miss each other.
 CHECK_RUNS = np.array([int(run) for run in "2221221122212112222112121222211212221"])
@@ -56,7 +57,7 @@ class Receiver:
         stated_dbm = description.reading_noise_dbm
         self._stated = stated_dbm is not None
         self.noise = assumed_noise if stated_dbm is None else float(from_db(stated_dbm))
-        self.lag, self.share_read = 0, 1.0
+        self.lag, self.share_read, self._checks = 0, 1.0, 0
         self._complex = description.readings == "complex"
         self._limit = max(min(description.max_probes, MOST_CODES // description.elements), 1)
 
@@ -105,7 +106,9 @@ class Receiver:
             share = np.minimum(shares[self.lag], 0.43)
             noises = levels * share / (1 - 1.33 * share)
             # What a strong user shows beyond the others is its own motion or phase noise.
-            self.noise = float(noises[noises <= 3 * noises.min()].mean())
+            found = float(noises[noises <= 3 * noises.min()].mean())
+            self._checks = min(self._checks + 1, CHECKS_AVERAGED)
+            self.noise = found + (self.noise - found) * (1 - 1 / self._checks)
 
     def _pairs(self, lag: int) -> Ints:
         """Where two readings of one probe start in the check, if the receiver has that lag.

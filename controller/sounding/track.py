@@ -23,8 +23,12 @@ VERIFIED_DEVIATIONS = 2.0  # a second test of what has passed one, so it need no
 class Track:
     """Without a `filter` the user is unheard. Amplitudes are in √mW, at the pilot's power."""
 
-    def __init__(self, deviations: float, allowed_misses: float) -> None:
-        """Its bounds lie `deviations` out, and may be broken in a share `allowed_misses`."""
+    def __init__(self, deviations: float, allowed_misses: float, faintest: float) -> None:
+        """Its bounds lie `deviations` out, and may be broken in a share `allowed_misses`.
+
+        A user whose mean power through random beams is below `faintest` is not worth probes.
+        """
+        self._faintest = faintest
         self.filter: Filter | None = None
         self.effort = 1  # how large a survey it needs
         self._deviations, self._allowed_misses = deviations, allowed_misses
@@ -48,6 +52,8 @@ class Track:
     def reducible_error(self) -> float:
         """The error that tracking probes could lower."""
         if self.filter is None or self._unread >= STALE_CYCLES:
+            return 0.0
+        if self.filter.energy < self._faintest * len(self.filter.response):
             return 0.0
         return min(self.filter.error, LOST_ERROR)
 
@@ -89,15 +95,16 @@ class Track:
 
     def surveyed(self, fit: Fit | None, level: float, noise: float) -> None:
         """Start again from a survey, in which the user had this mean power."""
-        self._level = level
-        if fit is not None and fit.error < LOST_ERROR / 2:
+        self._level, worthwhile = level, level - noise >= self._faintest
+        if fit is not None and fit.error < LOST_ERROR / 2 and worthwhile:
             self.filter, self._unread = Filter(fit, self.filter), 0
             if fit.error < LOST_ERROR / 16:
                 self.effort = max(self.effort // 2, 1)
         else:
             if self.lost:
                 self.filter = None
-            if self.filter is None and level > AUDIBLE * noise and self.effort < MOST_EFFORT:
+            audible = worthwhile and level > AUDIBLE * noise
+            if self.filter is None and audible and self.effort < MOST_EFFORT:
                 self._retry_in, self.effort = 0, 2 * self.effort
                 return
         self._retry_in = RETRY_CYCLES * self.effort

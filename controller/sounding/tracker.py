@@ -39,7 +39,12 @@ class Tracker(Knowledge):
         # A cycle fails if any user does, so they share the outage.
         outage = config.loop.outage / len(config.users)
         deviations = -TAILS * NormalDist().inv_cdf(outage)
-        self._tracks = [Track(deviations, 2 * outage) for _ in config.users]
+        # With the whole array's gain, a fainter user has under half the SNR of its rate, or of 1.
+        faint = float(from_db(config.noise_dbm)) / (2 * len(states))
+        self._tracks = [
+            Track(deviations, 2 * outage, faint * min(2**user.min_rate - 1, 1))
+            for user in config.users
+        ]
         self._survey: Survey | None = None
         self._bits_to_learn = config.array.calibration is None and learnable(states)
         self.margin = float(from_db(config.loop.margin_db))
@@ -118,7 +123,7 @@ class Tracker(Knowledge):
         effort = max(*efforts, 2 if self._bits_to_learn else 1)
         equations = SURVEYING * effort * max(len(self._states), 8)
         nobody = not any(track.filter for track in self._tracks)
-        return Survey(self._receiver, self._prober, equations, check=nobody)
+        return Survey(self._receiver, self._prober, equations, check=nobody or max(efforts) > 1)
 
     def _publish(self) -> None:
         silence = np.zeros(len(self._states), complex)

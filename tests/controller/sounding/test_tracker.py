@@ -133,6 +133,7 @@ def test_a_user_that_vanishes_is_dropped_and_returns(amplitudes, readings):
     away = run.cycles(30)
     assert away.met[:, 1 - gone].all() and not away.claimed[:, gone].any()
     assert away.reports[-1].verdicts[gone] == "dropped" and not away.on[-1, gone]
+    assert np.median(away.probes) < 10
     lab.amplitudes = (1, 0.3)
     lab.omegas[gone] += 0.4
     back = run.cycles(15)
@@ -188,3 +189,14 @@ def test_the_seed_and_the_readings_decide_everything():
         return [(report.codes, report.powers_dbm, report.rates) for report in reports]
 
     assert decisions(1) == decisions(1) != decisions(2)
+
+
+def test_margins_settle_on_shifters_that_span_only_part_of_a_turn():
+    seen = Run(Lab(elements=32, bits=6, turn=0.7), min_rate=3).cycles(60)
+    assert seen.claimed[20:].all(axis=1).mean() > 0.9 and seen.met.mean() > 0.98
+
+
+def test_users_of_like_strength_are_assured_without_power_control():
+    lab = Lab(1, power_control=False, amplitudes=(1, 0.8), speed=3)
+    seen = settled(lab).cycles(100)
+    assert seen.claimed.all(axis=1).mean() > 0.93 and not (seen.claimed & ~seen.met).any()
