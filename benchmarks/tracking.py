@@ -66,7 +66,8 @@ def main():
     section(
         "Sounded cycle time",
         """The controller's own time in the same cycles: sounding, solving, verifying and
-        reporting, less the time spent in the bench.""",
+        reporting, less the time spent in the bench. The cycles run back to back. In a loop that
+        sleeps between cycles the processor's caches go cold, and each takes longer.""",
     )
     table(
         ("Scene", "Median", "99th percentile", "Target"),

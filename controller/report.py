@@ -18,8 +18,8 @@ class Report(_Message):
     """One cycle. Per-user lists follow `users`. With no live beam, nothing is claimed.
 
     `rates` are predicted from the acknowledged codes at the unfavourable end of the channel's
-    uncertainty. `feasible` says that they meet every minimum, and that no probe contradicts them. Where that
-    contradicts sounded channels, `rates` are lowered to what the corrected estimate assures.
+    uncertainty. `feasible` says that they meet every minimum, and that no probe contradicts them.
+    Where one contradicts sounded channels, they are lowered to what the corrected estimate assures.
     """
 
     cycle: int
