@@ -1,5 +1,5 @@
 """The `beamloop` command. A module parses, calls and presents, and imports heavy things late."""
 
-from .app import main
+from .entry import main
 
 __all__ = ["main"]

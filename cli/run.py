@@ -11,6 +11,7 @@ from rich.live import Live
 
 from .console import err, out
 from .init import STARTERS
+from .signals import asked_to_end
 from .summary import Summary
 from .tables import report_line, status_view
 
@@ -43,24 +44,23 @@ def run(
     ] = _DASHBOARD_PORT,
 ) -> None:
     """Run the daemon. However it ends, the bench is left safe."""
-    from ..model.config import load_config
+    with suppress(KeyboardInterrupt), ExitStack() as once_safe:
+        from ..model.config import load_config
 
-    settings = _with_control(load_config(config or STARTERS / "demo.yaml"), control)
-    from ..controller import Daemon
+        settings = _with_control(load_config(config or STARTERS / "demo.yaml"), control)
+        from ..controller import Daemon
 
-    port = dashboard_port if dashboard else None
-    with (
-        suppress(KeyboardInterrupt),
-        ExitStack() as once_safe,
-        Daemon(settings, record=record, dashboard_port=port) as daemon,
-    ):
-        summary = Summary(daemon)
-        once_safe.callback(summary.show, err if as_json else out)
-        _announce(daemon)
-        with _presenter(daemon, as_json) as present:
-            for report in daemon.run(cycles):
-                summary.add(report)
-                present(report)
+        port = dashboard_port if dashboard else None
+        with Daemon(settings, record=record, dashboard_port=port) as daemon:
+            if asked_to_end():
+                return  # a library lost the interrupt while it loaded
+            summary = Summary(daemon)
+            once_safe.callback(summary.show, err if as_json else out)
+            _announce(daemon)
+            with _presenter(daemon, as_json) as present:
+                for report in daemon.run(cycles):
+                    summary.add(report)
+                    present(report)
 
 
 def _with_control(config: "Config", endpoint: str | None) -> "Config":

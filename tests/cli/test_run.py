@@ -61,6 +61,45 @@ def test_however_it_is_ended_the_bench_is_left_safe(ending, tmp_path):
     assert peer.requests[-1]["op"] == "safe"
 
 
+SIGNALLED_IMPORT = """
+import signal, sys, time
+
+def signalled():
+    signal.raise_signal(signal.SIGTERM)
+
+def in_a_finaliser():
+    type("Doomed", (), {"__del__": lambda _: signalled()})()
+    time.sleep(0.2)
+
+def turned_into_an_error():
+    try:
+        signalled()
+    except KeyboardInterrupt:
+        raise ImportError("initialization failed") from None
+
+class Finder:
+    def find_spec(self, name, *_):
+        if name == module:
+            globals()[fate]()
+
+module, fate = sys.argv[1:]
+sys.meta_path.insert(0, Finder())
+sys.argv[1:] = ["run", "--cycles", "1"]
+from beamloop.cli import main
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("module", "fate"),
+    [("typer", "signalled"), ("typer", "in_a_finaliser"), ("numpy", "turned_into_an_error")],
+)
+def test_a_signal_during_start_up_ends_the_process_quietly(module, fate):
+    command = [sys.executable, "-c", SIGNALLED_IMPORT, module, fate]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert result.returncode in (0, 130) and (result.stdout, result.stderr) == ("", "")
+
+
 def test_a_terminal_gets_the_live_view(tmp_path):
     config = write_config(tmp_path / "bench.yaml", loop={"period_s": 0.02})
     ours, theirs = pty.openpty()
@@ -85,7 +124,7 @@ def test_an_absent_bench_exits_with_1_and_a_bad_file_with_2(tmp_path):
     assert bad.returncode == 2 and "bad.yaml, line 4: noise_dbm is loud" in bad.stderr
 
 
-@pytest.mark.parametrize("module", ["beamloop.cli", "beamloop.controller.control.client"])
+@pytest.mark.parametrize("module", ["beamloop.cli.app", "beamloop.controller.control.client"])
 def test_help_and_ctl_load_no_heavy_library(module):
     heavy = {"cvxpy", "numba", "matplotlib", "scipy", "skrf", "pyvisa", "dask"}
     script = f"import sys, {module}; print(*sys.modules)"
