@@ -13,7 +13,7 @@ from ..model.errors import BenchError, InputError
 from .commands import Command, Mode, parse_command
 from .cycle import report_without_beam
 from .link import Link
-from .report import Event, InForce, State, Status
+from .report import Event, InForce, Report, State, Status
 from .setup import Setup
 
 log = logging.getLogger(__name__)
@@ -22,6 +22,10 @@ _HALT_WAIT_S = 4.0
 _RECENT_EVENTS = 30
 _REST_FACTOR = 4
 _LONGEST_REST_S = 0.5
+_STALLED = (
+    "the loop has stalled for longer than loop.hold_s, so the bench may have gone safe; "
+    "read the daemon's output, or allow for a slow method with a longer hold"
+)
 
 
 @dataclass(frozen=True)
@@ -92,12 +96,8 @@ class Desk:
 
     def withdraw(self, state: State, fault: str | None = None) -> None:
         """Stop vouching for the last beam. A paused one stays on the array, but it goes stale."""
-        kept = {"time_s", "overruns"}
-        if state == "paused":
-            kept |= {"codes", "acknowledged", "powers_dbm", "order"}
         with self._lock:
-            bare = report_without_beam(self.latest.cycle, self.setup, state, fault)
-            self.latest = bare.model_copy(update=self.latest.model_dump(include=kept))
+            self.latest = self._withdrawn(state, fault)
             if state == "safe" and self.mode == "paused":
                 self.mode = "safe"  # a fault took the beam that the pause was keeping
             self._lock.notify_all()
@@ -110,6 +110,8 @@ class Desk:
     def status(self) -> Status:
         with self._lock:
             setup, latest, events = self.setup, self.latest, list(self._recent)
+            if latest.state in ("running", "holding") and self._link.lapsed:
+                latest = self._withdrawn("degraded", _STALLED)
         demand, link = setup.demand, self._link
         return Status(
             **dict(latest),
@@ -126,6 +128,13 @@ class Desk:
             link_faults=link.faults,
             events=events,
         )
+
+    def _withdrawn(self, state: State, fault: str | None) -> Report:
+        kept = {"time_s", "overruns"}
+        if state == "paused":
+            kept |= {"codes", "acknowledged", "powers_dbm", "order"}
+        bare = report_without_beam(self.latest.cycle, self.setup, state, fault)
+        return bare.model_copy(update=self.latest.model_dump(include=kept))
 
     def _await_halt(self) -> None:
         with self._lock:

@@ -44,8 +44,10 @@ class Link:
         self.connected = True
         self.retry_at = 0.0
         self._last_request = self._failing_since = monotonic()
+        self._asking = False
         self._back_off_s = _FIRST_BACK_OFF_S
         self._refusals = 0
+        self._not_safe: BenchError | None = None  # why the latest `safe` was not confirmed
 
     def apply(
         self,
@@ -65,6 +67,11 @@ class Link:
     @property
     def ping_at(self) -> float:
         return self._last_request + self._config.loop.hold_s / 3
+
+    @property
+    def lapsed(self) -> bool:
+        """Whether the bench has had no request for longer than its hold."""
+        return not self._asking and monotonic() - self._last_request > self._config.loop.hold_s
 
     def ping(self) -> None:
         self.bench.ping()
@@ -88,8 +95,9 @@ class Link:
             self._failing_since = monotonic()
         self.fault = fault
         self._refusals = 0 if isinstance(fault, LinkError) else self._refusals + 1
-        with suppress(BenchError):
-            self.close()
+        if self.connected:
+            with suppress(BenchError):
+                self.close()
         self.retry_at = monotonic() + self._back_off_s
         self._back_off_s = min(2 * self._back_off_s, _LONGEST_BACK_OFF_S)
 
@@ -103,15 +111,19 @@ class Link:
         self.fault, self._refusals, self._back_off_s = None, 0, _FIRST_BACK_OFF_S
 
     def close(self) -> None:
-        """Leave the bench safe and let go of it. Raises if it does not confirm."""
-        if not self.connected:
-            return
-        with _signals_deferred():
-            try:
-                self.bench.safe()
-            finally:
-                self.connected = False
-                self.bench.close()
+        """Leave the bench safe and let go of it. Raises if it did not confirm, now or earlier."""
+        if self.connected:
+            with _signals_deferred():
+                try:
+                    self.bench.safe()
+                    self._not_safe = None
+                except BenchError as fault:
+                    self._not_safe = fault
+                finally:
+                    self.connected = False
+                    self.bench.close()
+        if self._not_safe is not None:
+            raise self._not_safe
 
     def _kept(
         self,
@@ -119,13 +131,16 @@ class Link:
         request: dict[str, object],
         send: Callable[[], _Reply],
     ) -> _Reply:
+        self._asking = True
         try:
             reply = send()
+            self._last_request = monotonic()
         except BenchError as error:
             self.exchanges.append(Exchange(op, request, error))
             raise
+        finally:
+            self._asking = False
         self.exchanges.append(Exchange(op, request, reply))
-        self._last_request = monotonic()
         return reply
 
 

@@ -90,6 +90,22 @@ def test_a_bench_that_does_not_confirm_safe_is_an_error():
         peer.faults["safe"] = REFUSAL
 
 
+def test_ctrl_c_while_degraded_still_says_that_the_bench_is_not_confirmed_safe():
+    with Peer() as peer, pytest.raises(BenchError, match="check the tr"), daemon_on(peer) as daemon:
+        reports = daemon.run()
+        next(reports)
+        peer.faults = {"apply": REFUSAL, "safe": REFUSAL}
+        assert next(reports).state == "degraded" and peer.beam is not None
+        reports.throw(KeyboardInterrupt)
+
+
+def test_a_loop_that_stalls_beyond_its_hold_calls_no_rate_met():
+    with Daemon(make_config(loop={"period_s": 0, "hold_s": 0.05})) as daemon:
+        assert next(daemon.run()).feasible  # and nobody asks for the next report
+        wait_for(lambda: not daemon.status().feasible)
+        assert "stalled" in daemon.status().fault and "met" not in daemon.status().verdicts
+
+
 def test_a_long_period_is_bridged_by_pings():
     with Peer() as peer, running(**peer.settings(period_s=3600, hold_s=0.06)):
         wait_for(lambda: len(peer.got("ping")) >= 3)
