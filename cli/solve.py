@@ -31,7 +31,12 @@ def solve(
 
     settings = load_config(config)
     from ..controller.offline import draw_beam, solve_config
+    from ..drivers.registry import check_sections
+    from ..sim.settings import SimSettings
 
+    # They play no part here, but this is the command that people try a new file with.
+    check_sections(settings)
+    settings.section("sim", SimSettings)
     solution = solve_config(settings, power_control=not fixed_powers)
     if plot is not None:
         draw_beam(settings, solution, plot)

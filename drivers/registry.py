@@ -5,15 +5,21 @@ from importlib.metadata import entry_points
 
 from ..model.config import Config
 from ..model.files.document import fold
+from ..model.files.settings import Settings
 from .bench import Bench
 from .checked import CheckedBench, guarded, release
-from .instruments.assembly import with_parts
+from .instruments.assembly import check_parts, with_parts
+from .serial.driver import SerialSettings
+from .zmq.bench import ZmqSettings
 
 ENTRY_POINT_GROUP = "beamloop.drivers"
+
+_WIRED: dict[str, type[Settings]] = {"serial": SerialSettings, "zmq": ZmqSettings}
 
 
 def open_bench(config: Config) -> CheckedBench:
     """Connect to the configured bench. Nothing is applied; a different bench is refused."""
+    check_sections(config)
     bench = guarded(_driver(config), config)
     try:
         array = CheckedBench(bench, config, config.array.element_map)
@@ -25,6 +31,20 @@ def open_bench(config: Config) -> CheckedBench:
     except BaseException:
         release(bench)
         raise
+
+
+def check_sections(config: Config) -> None:
+    """Refuse a wrong setting of a built-in driver or part, touching no hardware."""
+    check_parts(config)
+    name = config.driver.type
+    if name in _WIRED:
+        config.section("driver", _WIRED[name])
+    elif name == "sim":
+        # A wired driver's keys may stay in the file while the simulator stands in for it.
+        spare = {key for settings in _WIRED.values() for key in settings.model_fields}
+        for key in config.driver.model_extra or {}:
+            if key not in spare:
+                raise config.error(("driver", key), "is not a setting; the simulator's go in sim")
 
 
 def _driver(config: Config) -> Callable[[Config], Bench]:

@@ -105,6 +105,13 @@ class DriverSettings(Settings):
 
     type: Annotated[str, AfterValidator(fold)] = "sim"
 
+    @model_validator(mode="after")
+    def _named(self) -> Self:
+        # Else a forgotten or misspelt type would run the simulator, and call its rates met.
+        if self.model_extra and "type" not in self.model_fields_set:
+            raise ValueError("needs a type: sim, serial, zmq or a plug-in's name")
+        return self
+
 
 class LoopSettings(Settings):
     period_s: float = Field(0.02, ge=0, le=86_400)

@@ -9,14 +9,22 @@ from ...model.files.settings import Settings
 from ..bench import Bench
 from ..parts import PartsBench, Receiver
 from .detector import Detector, DetectorSettings
-from .generators import Generators
-from .sdr import Sdr
+from .generators import Generators, configured_outputs
+from .sdr import Sdr, SdrSettings
 
 
 class _Kind(Settings):
     model_config = ConfigDict(extra="allow")
 
     type: Literal["scpi", "gnuradio"]
+
+
+def check_parts(config: Config) -> None:
+    """Refuse a wrong setting of the receiver or the transmitters, touching neither."""
+    if config.receiver is not None:
+        config.section("receiver", DetectorSettings if _is_scpi(config) else SdrSettings)
+    if config.transmitters is not None:
+        configured_outputs(config)
 
 
 def with_parts(array: Bench, config: Config) -> PartsBench:
@@ -37,6 +45,10 @@ def with_parts(array: Bench, config: Config) -> PartsBench:
 def _receiver(config: Config) -> Receiver | None:
     if config.receiver is None:
         return None
-    if config.section("receiver", _Kind).type == "scpi":
+    if _is_scpi(config):
         return Detector(config.section("receiver", DetectorSettings))
     return Sdr(config)
+
+
+def _is_scpi(config: Config) -> bool:
+    return config.section("receiver", _Kind).type == "scpi"

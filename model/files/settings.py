@@ -102,7 +102,8 @@ def _as_meant(value: Any, annotation: Any, folder: Path) -> Any:
         if origin is Literal:
             return next((word for word in arguments if fold(str(word)) == fold(value)), value)
         if annotation is Path:
-            return folder / Path(value.strip().replace("\\", "/")).expanduser()
+            path = Path(value.strip().replace("\\", "/"))
+            return folder / (path.expanduser() if path.parts[:1] == ("~",) else path)
         if annotation in (int, float, bool):
             return _number(value, whole=annotation is int)
     return value

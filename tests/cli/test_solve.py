@@ -62,6 +62,21 @@ def test_a_margin_lowers_the_rates_and_the_bound(invoke, tmp_path):
     assert solution["sum_rate"] < solution["sum_rate_bound"] < 11.2
 
 
+@pytest.mark.parametrize(
+    ("section", "meant"),
+    [
+        ({"driver": {"type": "zmq", "timout_s": 1}}, "timeout_s"),
+        ({"driver": {"type": "serial", "port": "COM3", "bord": "pcab"}}, "board"),
+        ({"receiver": {"type": "scpi", "resorce": "GPIB0::1::INSTR"}}, "resource"),
+        ({"transmitters": {"generator": []}}, "generators"),
+        ({"sim": {"flaw": {}}}, "flaws"),
+    ],
+)
+def test_a_misspelt_key_is_refused_in_every_section(invoke, tmp_path, section, meant):
+    with pytest.raises(InputError, match=rf"bench\.yaml, line \d+: .* did you mean {meant}"):
+        invoke("solve", asking(tmp_path, 3, **section))
+
+
 @pytest.mark.parametrize("driver", ["sim", "serial", "zmq"])
 def test_a_starting_configuration_solves_and_is_never_overwritten(invoke, driver):
     invoke("init", "--driver", driver)

@@ -5,6 +5,8 @@ from beamloop.model import BenchError, InputError
 from tests.drivers.fakes import Spy, install
 from tests.support import make_config
 
+RADIO = {"endpoint": "tcp://127.0.0.1:5630", "sample_rate_hz": 1e6}
+
 opened = []
 
 
@@ -29,6 +31,15 @@ def test_an_unknown_driver_is_refused_with_the_installed_ones():
         open_bench(make_config(driver={"type": "zmg"}))
 
 
+def test_the_simulator_stands_in_for_a_wired_bench_only_when_it_is_named():
+    with pytest.raises(InputError, match="driver needs a type"):
+        make_config(driver={"typ": "zmq", "endpoint": "tcp://127.0.0.1:5600"})
+    with pytest.raises(InputError, match=r"driver\.seed is not a setting"):
+        open_bench(make_config(driver={"type": "sim", "seed": 1}))
+    standing_in = make_config(driver={"type": "sim", "endpoint": "tcp://127.0.0.1:5600"})
+    assert open_bench(standing_in).describe().elements == 32
+
+
 def test_a_plug_in_that_cannot_be_imported_names_what_it_lacks():
     with pytest.raises(InputError, match="No module named 'no_such_sdk'"):
         open_bench(make_config(driver={"type": "broken"}))
@@ -36,7 +47,10 @@ def test_a_plug_in_that_cannot_be_imported_names_what_it_lacks():
 
 @pytest.mark.parametrize(
     ("change", "error"),
-    [({"array": {"elements": 8, "bits": 6}}, BenchError), ({"receiver": {}}, InputError)],
+    [
+        ({"array": {"elements": 8, "bits": 6}}, BenchError),
+        ({"receiver": {"type": "gnuradio", **RADIO, "tones_hz": {"nobody": 1e5}}}, InputError),
+    ],
 )
 def test_a_refused_bench_is_released(change, error):
     with pytest.raises(error):

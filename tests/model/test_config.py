@@ -73,6 +73,11 @@ def test_a_name_stays_as_typed(load, name):
     assert load(edited("name: near", f"name: {name}")).names[0] == name
 
 
+def test_a_file_whose_name_begins_with_a_tilde_is_not_a_home_folder(load, tmp_path):
+    config = load(CLEAN.replace("calibration: ", "calibration: ~old-"))
+    assert config.array.calibration.relative_to(tmp_path).parts[0].startswith("~old-")
+
+
 def test_aliases_and_merges_work(load):
     text = """
         array: {elements: 4, bits: 2}
