@@ -83,7 +83,8 @@ def test_hold_steer_and_release(lab):
 
 
 def test_another_calibration_changes_the_codes_to_suit_its_table(lab, tmp_path):
-    _, client, reports = lab
+    peer, client, reports = lab
+    peer.channels = CHANNELS.conj()  # its readings are then those of falling phases
     Calibration(ideal_states(32, 6).conj()).save(tmp_path / "falling.json")
     report = report_of(reports, client.load_calibration(tmp_path / "falling.json"))
     mirrored = -np.array(report.codes)
