@@ -15,6 +15,8 @@ _FEWEST_READINGS = 16
 # does a working array under random probes.
 _STEADY = 0.2
 _ABOVE_NOISE = 3.0
+_STRETCHES, _SHORTEST_STRETCH = 16, 64
+_MOST_SWING_DB = 3.0
 
 
 def try_fit(readings: Readings, user: int, rev_base: Ints | None = None) -> Fit | None:
@@ -41,7 +43,31 @@ def fit_source(readings: Readings, source: int, rev_base: Ints | None = None) ->
     """As `try_fit`, but a BenchError gives the cause in place of None."""
     if (fit := try_fit(readings, source, rev_base)) is None:
         raise BenchError(_cause(readings, source, rev_base))
+    if rev_base is None and (swing_db := level_swing_db(fit, readings, source)) > _MOST_SWING_DB:
+        raise BenchError(
+            f"the source {readings.users[source]} was off, blocked or weaker for part of the run: "
+            f"its level changed by {swing_db:.0f} dB or more; hold it steady, and start afresh"
+        )
     return fit
+
+
+def level_swing_db(fit: Fit, readings: Readings, user: int) -> float:
+    """How far a user's level moved between stretches of random probes, beyond what noise explains.
+
+    One table is fitted to the whole run, so it is wrong by about as much.
+    """
+    seen = readings.observations(user)
+    read, expected = np.abs(seen.values) ** 2, np.abs(seen.predict(fit.table)) ** 2 + fit.noise
+    count = int(np.clip(len(read) // _SHORTEST_STRETCH, 1, _STRETCHES))
+    levels = []
+    for stretch in np.array_split(np.arange(len(read)), count):
+        sound = stretch[~fit.strays[stretch]]
+        if len(sound) > 0.8 * len(stretch):  # else the fit has set this stretch aside
+            levels.append(read[sound].sum() / expected[sound].sum())
+    if not levels:
+        return 0.0
+    standard_error = np.sqrt(2 * fit.noise / expected.mean() * count / len(read))
+    return float(np.ptp(to_db(np.maximum(levels, 1e-6))) - to_db(1 + 8 * standard_error))
 
 
 def looks_lifeless(readings: Readings, user: int) -> bool:

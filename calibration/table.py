@@ -16,16 +16,17 @@ from .fitting.choice import Fit
 from .journal import Header
 from .paths import configured_channel, predictions, with_stuck_element_found
 from .readings import Readings
-from .response import fit_source
+from .response import fit_source, level_swing_db
 
 Phase: TypeAlias = Literal["rising", "falling"]
 Scale: TypeAlias = Literal["absolute", "relative"]
 
 _PREDICTS = 0.6  # the correlation between a user's amplitudes and those that a table predicts
 _NOTABLE_DB = 3.0
+_DRIFT_DB = 0.5
 _ROUGH_DEG = 5.0
 _UNEXPLAINED_DB = 6.0
-_NEGLIGIBLE_DB = -30.0
+_NEGLIGIBLE_DB, _POOR_DB = -30.0, -10.0
 _OFF_CENTRE = 0.15  # a row's mean against its size; readings show only the sum of those means
 
 
@@ -58,9 +59,15 @@ def calibration_from(
     plane = steering(header.elements, omega_of(request.angle_deg), config.array.spacing)
     channel = plane if known is None else known
     fit = fit_source(readings, request.source, rev_base)
+    notes = []
     if rev_base is None:
+        if (swing_db := level_swing_db(fit, readings, request.source)) > _DRIFT_DB:
+            notes.append(
+                f"The source's level moved by {swing_db:.1f} dB or more during the run, and the "
+                "table holds its mean. Let the bench settle, or state a larger margin."
+            )
         fit = with_stuck_element_found(fit, channel, config, readings, request.source)
-    faults, notes = find_faults(fit), list[str]()
+    faults = find_faults(fit)
     response = in_array_units(fit.table, config, readings, request.source)
     response[list(faults.dead)] = 0
     arriving = channel.conj()[:, None]
@@ -192,6 +199,11 @@ def _warnings(quality: Quality, working: Complexes) -> list[str]:
         notes.append(
             f"The held-out error is {error_db - quality.noise_db:.0f} dB above the stated noise: "
             "the bench drifted, or the model or the probes were too few for these shifters."
+        )
+    if quality.noise_db is None and error_db > _POOR_DB:
+        notes.append(
+            f"The table leaves {from_db(error_db):.0%} of the readings' power unexplained. Unless "
+            "that is the receiver's noise, the bench changed during the run; calibrate again."
         )
     off_centre = np.median(np.abs(working.mean(axis=1)) / row_sizes(working))
     if off_centre > _OFF_CENTRE and quality.model in ("smooth", "free"):

@@ -122,9 +122,16 @@ class Observations:
         return comparison
 
     def steady_table(self) -> Complexes:
-        """The best table in which the codes do nothing."""
-        level = np.abs(sums_by(self.groups, self.values)).sum() / len(self.values)
-        return np.full((self.elements, self.states), level / self.elements, dtype=complex)
+        """The best table in which the codes do nothing.
+
+        Strays must not move it, or any table that sets them aside would seem to follow the codes.
+        """
+        unit = np.full((self.elements, self.states), 1 / self.elements, dtype=complex)
+        level = np.median(np.abs(self.values))
+        for _ in range(5):
+            weights = self.compare(level * unit).weights
+            level = np.abs(sums_by(self.groups, weights * self.values)).sum() / weights.sum()
+        return np.asarray(level * unit)
 
 
 def _times(matrix: Any, values: Complexes) -> Complexes:

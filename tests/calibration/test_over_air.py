@@ -90,6 +90,44 @@ def test_a_dead_bench_does_not_cost_the_whole_run(fault):
     assert lab.probes < 1000
 
 
+def test_strays_do_not_pass_for_a_board_that_follows_its_codes():
+    with pytest.raises(BenchError, match="the board ignores its codes"):
+        Lab(TRUTH, "power", ignores_codes=True, strays=0.1).calibrate()
+
+
+def fading(readings, after, gain):
+    lab = Lab(TRUTH, readings)
+    steady = lab.channels
+
+    def fade():
+        lab.channels = steady * (gain if lab.probes > after else 1)
+
+    lab.on_measure = fade
+    return lab
+
+
+@both_kinds
+@pytest.mark.parametrize("gain", [0, 0.5])
+def test_a_source_that_fails_halfway_gives_no_table(readings, gain):
+    with pytest.raises(BenchError, match="for part of the run"):
+        fading(readings, 550, gain).calibrate()
+
+
+def test_a_source_that_drifts_is_noted():
+    assert "level moved by 1." in fading("complex", 500, 0.85).calibrate().notes[0]
+
+
+def test_readings_that_the_table_barely_explains_are_noted():
+    lab = Lab(TRUTH, snr_db=7)  # and the bench does not state its noise
+    assert "leaves 1" in " ".join(lab.calibrate().notes)
+
+
+def test_a_short_outage_is_set_aside():
+    found = fading("complex", 900, 0).calibrate()
+    assert table_errors(found.states, TRUTH)[1] < 0.1
+    assert not found.notes
+
+
 @pytest.mark.parametrize("error", [KeyboardInterrupt, BenchError])
 def test_the_bench_is_safe_after_any_exit(error):
     def fail(*_):
