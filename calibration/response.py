@@ -112,6 +112,6 @@ def _cause(readings: Readings, source: int, rev_base: Ints | None) -> str:
     if not _has_signal(readings, source):
         return f"{off} ({level}); turn it on, or raise its power. {null}"
     return (
-        f"{name}'s readings ({level}) vary, but not with the codes. The source may be off, so that "
-        f"they are only noise; or the readings lag the beam; or {probes} probes are too few. {null}"
+        f"{name}'s readings ({level}) vary, but not with the codes. The source may be off, for all "
+        f"or part of the run; or the readings lag the beam; or {probes} probes are too few. {null}"
     )

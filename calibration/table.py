@@ -191,10 +191,6 @@ def _quality(
 def _warnings(quality: Quality, working: Complexes) -> list[str]:
     notes = []
     error_db = quality.held_out_error_db[quality.model]
-    if quality.uncertainty_deg > _ROUGH_DEG:
-        notes.append(
-            "The table is rough. Raise the source's power, or add --resume and more --probes."
-        )
     if quality.noise_db and error_db > max(quality.noise_db + _UNEXPLAINED_DB, _NEGLIGIBLE_DB):
         notes.append(
             f"The held-out error is {error_db - quality.noise_db:.0f} dB above the stated noise: "
@@ -204,6 +200,10 @@ def _warnings(quality: Quality, working: Complexes) -> list[str]:
         notes.append(
             f"The table leaves {from_db(error_db):.0%} of the readings' power unexplained. Unless "
             "that is the receiver's noise, the bench changed during the run; calibrate again."
+        )
+    if quality.uncertainty_deg > _ROUGH_DEG:
+        notes.append(
+            "The table is rough. Raise the source's power, or add --resume and more --probes."
         )
     off_centre = np.median(np.abs(working.mean(axis=1)) / row_sizes(working))
     if off_centre > _OFF_CENTRE and quality.model in ("smooth", "free"):

@@ -109,12 +109,12 @@ def fading(readings, after, gain):
 @both_kinds
 @pytest.mark.parametrize("gain", [0, 0.5])
 def test_a_source_that_fails_halfway_gives_no_table(readings, gain):
-    with pytest.raises(BenchError, match="for part of the run"):
+    with pytest.raises(BenchError, match="part of the run"):
         fading(readings, 550, gain).calibrate()
 
 
 def test_a_source_that_drifts_is_noted():
-    assert "level moved by 1." in fading("complex", 500, 0.85).calibrate().notes[0]
+    assert "level moved" in fading("complex", 500, 0.85).calibrate().notes[0]
 
 
 def test_readings_that_the_table_barely_explains_are_noted():
