@@ -27,6 +27,8 @@ _ROLES = (
     ("control", "control ctrl vctrl vtune volt voltage bias dac v mv"),
     ("frequency", "frequency freq f hz khz mhz ghz"),
 )
+_ERRORS = {"error", "err", "deviation"}
+_MOST_LINEAR = 2.0  # larger gains without a unit are as likely to be an amplifier's, in dB
 _HERTZ = {"khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 
@@ -50,6 +52,11 @@ def import_table(
     used = {index for columns in roles.values() for index in columns}
     unused = [index for index, name in enumerate(sheet.names) if name and index not in used]
     _check_names(sheet, roles, unused)
+    if column is None and len(roles["phase"]) == 1 and _words(sheet, roles["phase"][0]) & _ERRORS:
+        raise InputError(
+            f"{path}, line {sheet.header_line}: {sheet.title(roles['phase'][0])} holds errors; "
+            "add each state's nominal phase to them, and head the column 'phase (deg)'"
+        )
     if roles["frequency"]:
         sheet, frequency_hz = _at_frequency(sheet, roles["frequency"][0], frequency_hz)
     values, how = _values(sheet, roles)
@@ -74,6 +81,8 @@ def _role(sheet: Sheet, column: int) -> str | None:
         r"s(11|22)", sheet.label(column)
     ):
         return None
+    if re.fullmatch(r"\|?s21\|?", sheet.label(column)):
+        return "gain"
     return next((role for role, names in _ROLES if words & set(names.split())), None)
 
 
@@ -155,6 +164,11 @@ def _magnitudes(sheet: Sheet, column: int) -> tuple[Floats, str]:
         values, unit = -values if np.median(values) > 0 else values, "as a loss in dB"
     elif "db" in words or (values < 0).any():
         unit = "in dB"
+    elif np.median(values) > _MOST_LINEAR and not words & {"lin", "linear"}:
+        raise InputError(
+            f"{sheet.path}, line {sheet.header_line}: {sheet.title(column)} may be in dB or "
+            "linear; head it 'gain (dB)' or 'gain (linear)'"
+        )
     else:
         return values, "as a linear magnitude"
     if values.max() > limits.MAX_DB:

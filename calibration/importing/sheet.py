@@ -22,6 +22,7 @@ _DELIMITERS = ";\t|, "  # the likelier first: a comma may also be a decimal mark
 _UNIT = r"°|º|deg(?:rees?)?|rad(?:ians?)?|db|m?v|[kmg]?hz"
 _CELL = re.compile(rf"'?([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?)\s*({_UNIT})?", re.ASCII)
 _UNIT_CELL = re.compile(rf"[(\[]?({_UNIT}|-?)[)\]]?", re.IGNORECASE)
+_COMMENT = re.compile(r"^([^\w\n]*+\d[^#\n]*\d)[ \t]+#.*", re.MULTILINE)  # after a row of numbers
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -70,6 +71,7 @@ def read_sheet(path: Path) -> Sheet:
     text = read_text(path, _MAX_BYTES)
     if text.count("\n") > _MAX_LINES:
         raise InputError(f"{path}: more lines than the limit of {_MAX_LINES}")
+    text = _COMMENT.sub(r"\1", text)
     delimiter = _delimiter(text, path)
     if text.count(delimiter) + text.count("\n") > _MAX_CELLS:
         raise InputError(f"{path}: more cells than the limit of {_MAX_CELLS}")

@@ -105,6 +105,35 @@ def test_states_go_by_the_number_in_their_names_which_is_kept(pattern, numbers, 
     assert found.controls[0].tolist() == numbers
 
 
+@pytest.mark.parametrize(
+    ("stems", "controls"),
+    [
+        ("V-10 V-2 V-1.5 V-1 V-0.5", [-10, -2, -1.5, -1, -0.5]),
+        ("V-0 V-1 V-2 V-3 V-4", [0, 1, 2, 3, 4]),
+        ("Vminus1.5 Vneg1 V0 V1 V2", [-1.5, -1, 0, 1, 2]),
+        ("0mV 500mV 1V 1.5V 2V", [0, 0.5, 1, 1.5, 2]),
+        ("0V .5V 1V 1V5 2V0", [0, 0.5, 1, 1.5, 2]),
+        ("0x08 0x09 0x0A 0x0b 0x10", [8, 9, 10, 11, 16]),
+        ("1205_state0 1204_state1 1201_state2 1159_state3 1158_state4", [0, 1, 2, 3, 4]),
+        ("0_9V_1201 1_7V_1202 2_5V_1204 3_2V_1207 4_0V_1209", [9, 7, 5, 2, 0]),
+    ],
+)
+def test_numbers_are_read_as_labs_write_them(stems, controls, tmp_path):
+    found = read(write(tmp_path, [f"{stem}.s2p" for stem in stems.split()]))
+    assert found.states[0] == pytest.approx(STATES)
+    assert found.controls[0].tolist() == controls
+
+
+@pytest.mark.parametrize(
+    "stems",
+    [[f"code_{code:02x}" for code in range(16)], ["V0_0", "V0_3", "V0_6", "V1_0", "V1_3", "V1_6"]],
+)
+def test_names_that_would_be_misread_are_refused(stems, tmp_path):
+    write(tmp_path, [f"{stem}.s2p" for stem in stems], states=np.ones(len(stems)))
+    with pytest.raises(InputError, match="one pattern of name|cannot tell which number"):
+        read(tmp_path)
+
+
 @pytest.mark.parametrize("pattern", ["el{0}_s{1}.s2p", "code{1}_ch{0}.s2p", "{0}/{1}.s2p"])
 def test_each_element_may_have_files_of_its_own(pattern, tmp_path):
     for element, turn in ((1, 1), (2, 1j)):
