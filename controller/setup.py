@@ -7,6 +7,7 @@ from ..calibration.file import Calibration, states_for
 from ..drivers.bench import Description
 from ..model.arrays import Complexes, Ints
 from ..model.config import Config
+from ..model.errors import BenchError
 from .demand import Demand
 from .knowledge import Knowledge, KnownChannels
 from .optimizer import check_method, compile_kernels
@@ -26,6 +27,12 @@ class Setup:
     @classmethod
     def of(cls, config: Config, description: Description, calibration: Calibration | None) -> Self:
         """The setup that a run starts with."""
+        if calibration is None and config.array.state_count != description.states:
+            raise BenchError(
+                f"the bench has {description.states} states, and ideal shifters of "
+                f"{config.array.bits} bits have {config.array.state_count}; calibrate it, or if "
+                f"its phases are evenly spread, write states: {description.states} in place of bits"
+            )
         states = states_for(config, calibration, description.states)
         demand = Demand.of(config, description.power_control)
         check_method(demand.method, users=len(config.users), objective=demand.objective)

@@ -1,8 +1,10 @@
+from contextlib import closing
 from itertools import islice
 
 import pytest
 
 from beamloop.controller import Daemon
+from beamloop.drivers import open_bench
 from beamloop.model import BenchError, InputError, LinkError
 from tests.controller.peer import Peer, running, true_rates
 from tests.support import free_port, make_config, wait_for
@@ -32,6 +34,15 @@ def test_an_error_in_the_callers_code_leaves_the_bench_safe():
 def test_another_bench_is_refused_before_anything_is_applied(other):
     with Peer(**other) as peer, pytest.raises(BenchError, match=next(iter(other))):
         daemon_on(peer)
+    assert not peer.got("apply")
+
+
+def test_shifters_that_leave_codes_unused_can_be_probed_but_are_not_taken_for_ideal():
+    with Peer(states=44) as peer:
+        with closing(open_bench(make_config(**peer.settings()))) as bench:
+            assert bench.describe().states == 44
+        with pytest.raises(BenchError, match=r"calibrate it, or .* states: 44"):
+            daemon_on(peer)
     assert not peer.got("apply")
 
 

@@ -19,7 +19,7 @@ def checked(driver, **array):
     ("difference", "message"),
     [
         ({"elements": 16}, "16 elements, and the configuration has 32"),
-        ({"states": 44}, "44 states, and the configuration has 64"),
+        ({"states": 32}, "32 states, and the configuration has 64"),
         ({"users": ("near",)}, r"users \['near'\], and"),
         ({"users": ("near", "other")}, "'other'"),
         ({"users": ("near", "far", "far")}, "'far', 'far'"),
