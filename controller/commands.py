@@ -1,5 +1,6 @@
 """The changes that a running daemon accepts. Each is checked whole and yields a new setup."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, TypeAlias
@@ -15,15 +16,13 @@ from ..model.files.document import Document
 from ..model.files.settings import Settings, validate
 from ..model.files.text import read_text
 from ..model.geometry import omega_of, steering
-from ..model.limits import MAX_DATA_BYTES
+from ..model.limits import MAX_DATA_BYTES, MAX_DB
 from ..model.states import check_codes
 from .knowledge import KnownChannels
 from .optimizer import check_method, solve
 from .setup import Setup, knowledge_for
 
 Mode: TypeAlias = Literal["running", "paused", "safe", "stopped"]
-
-_LARGEST_CHANNEL = 1e15
 
 
 class Command(Settings):
@@ -99,10 +98,14 @@ class SupplyChannels(Command):
             pairs = np.empty(0)  # ragged rows
         if pairs.shape != shape or pairs.dtype.kind not in "if":
             raise InputError(f"channels must be {shape[0]} users by {shape[1]} complex numbers")
-        if not np.all(np.abs(pairs) <= _LARGEST_CHANNEL):
-            raise InputError(f"channels must be finite, and no larger than {_LARGEST_CHANNEL:g}")
+        # The optimiser would refuse an absurd SNR, and that would end the run.
+        config = setup.config
+        strongest_dbm = max(user.max_power_dbm for user in config.users)
+        largest = 10 ** ((MAX_DB + config.noise_dbm - strongest_dbm) / 20)
+        if not np.all(np.abs(pairs) <= largest):
+            raise InputError(f"channels must be finite, and no larger than {largest:.3g}")
         channels = pairs[..., 0] + 1j * pairs[..., 1]
-        return replace(setup, knowledge=KnownChannels(channels, setup.config.loop.margin_db))
+        return replace(setup, knowledge=KnownChannels(channels, config.loop.margin_db))
 
     def summary(self) -> str:
         return "use supplied channels"
@@ -142,9 +145,10 @@ class LoadCalibration(Command):
     text: str = ""
 
     def loaded(self) -> Self:
-        if not self.path.is_file():  # reading a pipe or a device could wait for ever
-            raise InputError(f"{self.path}: no such file on the daemon's machine")
-        return self.model_copy(update={"text": read_text(self.path, MAX_DATA_BYTES)})
+        with suppress(OSError):  # a forbidden folder, say
+            if self.path.is_file():  # reading a pipe or a device could wait for ever
+                return self.model_copy(update={"text": read_text(self.path, MAX_DATA_BYTES)})
+        raise InputError(f"{self.path}: no such file that the daemon can read on its machine")
 
     def changed(self, setup: Setup) -> Setup:
         config, description = setup.config, setup.description

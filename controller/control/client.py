@@ -157,8 +157,7 @@ class Client:
             kind = InputError if refusal.reply.get("bad_input") else BenchError
             raise kind(refusal.reply.get("error")) from None
         except LinkError as error:
-            hint = "check that a daemon runs with this control endpoint"
-            raise LinkError(f"{error}; {hint}") from None
+            raise LinkError(f"no reply from a daemon: {error}") from None
 
 
 def _by_name(what: str, values: Mapping[str, float] | None) -> dict[str, float]:

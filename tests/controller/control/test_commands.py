@@ -53,6 +53,7 @@ def test_a_bad_request_changes_nothing(lab, tmp_path):
         (lambda: client.steer(91), "90 or less"),
         (lambda: client.supply_channels(CHANNELS[:1]), "2 users by 32"),
         (lambda: client.supply_channels(CHANNELS * np.nan), "channels must be"),
+        (lambda: client.supply_channels(CHANNELS * 1e15), "no larger than 1e.14"),
         (lambda: client.load_calibration(tmp_path / "absent.json"), "no such file"),
         (lambda: client.load_calibration(tmp_path / "small.json"), "8 elements"),
     ]:

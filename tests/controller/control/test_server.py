@@ -115,5 +115,5 @@ def test_with_keys_only_their_holder_is_heard(tmp_path):
 
 def test_a_client_with_no_daemon_says_so():
     client = Client(f"tcp://127.0.0.1:{free_port()}", timeout_s=0.1)
-    with client, pytest.raises(LinkError, match="check that a daemon runs"):
+    with client, pytest.raises(LinkError, match="no reply from a daemon"):
         client.status()
