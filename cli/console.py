@@ -1,17 +1,30 @@
 """Terminal output that several commands share."""
 
+import json
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import Progress, TimeRemainingColumn
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
 
 # With markup off, a user named "[bold]" is printed as typed.
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 _PLAIN_INTERVAL_S = 5.0
+_BEYOND_ASCII = re.compile(r"[^\0-\x7f]+")
+
+
+def print_json(message: "BaseModel") -> None:
+    """One line, flushed. It is all ASCII, so no code page of a pipe can spoil a user's name."""
+    text = _BEYOND_ASCII.sub(lambda match: json.dumps(match[0])[1:-1], message.model_dump_json())
+    print(text, flush=True)
 
 
 @contextmanager

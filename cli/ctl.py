@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .console import out
-from .tables import report_line, status_view
+from .console import out, print_json
+from .tables import print_report, status_view
 
 if TYPE_CHECKING:
     from ..controller import Client
@@ -33,7 +33,7 @@ def status(endpoint: Endpoint = None, keys: Keys = None, as_json: AsJson = False
     with _client(endpoint, keys) as client:
         present = client.status()
     if as_json:
-        typer.echo(present.model_dump_json())
+        print_json(present)
     else:
         out.print(status_view(present))
 
@@ -48,7 +48,7 @@ def watch(
     """Print a line for each cycle as it happens."""
     with suppress(KeyboardInterrupt), _client(endpoint, keys) as client:
         for report in islice(client.reports(), cycles):
-            typer.echo(report.model_dump_json() if as_json else report_line(report))
+            (print_json if as_json else print_report)(report)
 
 
 @verbs.command("set")

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from .console import print_json
+
 app = typer.Typer()
 
 RecordFile = Annotated[Path, typer.Argument(help="A file from `run --record`.")]
@@ -51,5 +53,5 @@ def replay_(
         for again in replay(run):
             cycles += 1
             if as_json:
-                typer.echo(again.model_dump_json())
+                print_json(again)
     typer.echo(f"Replayed {cycles} cycles: every probe and decision is as recorded.", err=as_json)

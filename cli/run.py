@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.live import Live
 
-from .console import err, out
+from .console import err, out, print_json
 from .init import STARTERS
 from .signals import asked_to_end
 from .summary import Summary
-from .tables import report_line, status_view
+from .tables import print_report, status_view
 
 if TYPE_CHECKING:
     from ..controller import Daemon, Report
@@ -84,8 +84,7 @@ def _announce(daemon: "Daemon") -> None:
 def _presenter(daemon: "Daemon", as_json: bool) -> Iterator[Callable[["Report"], None]]:
     """What to do with each report. The live view needs none: its own thread asks for the status."""
     if as_json or not out.is_terminal:
-        line = (lambda report: report.model_dump_json()) if as_json else report_line
-        yield lambda report: print(line(report), flush=True)
+        yield print_json if as_json else print_report
         return
     logging.disable(logging.WARNING)  # the view shows the events itself
     try:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .console import out
+from .console import out, print_json
 from .tables import add_user, number, user_table
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def solve(
     if plot is not None:
         draw_beam(settings, solution, plot)
     if as_json:
-        typer.echo(solution.model_dump_json())
+        print_json(solution)
     else:
         _show(solution)
     if not solution.feasible:

@@ -47,7 +47,11 @@ def _report_table(report: "Report") -> Table:
     return table
 
 
-def report_line(report: "Report") -> str:
+def print_report(report: "Report") -> None:
+    print(_report_line(report), flush=True)
+
+
+def _report_line(report: "Report") -> str:
     if report.powers_dbm is None or report.order is None:
         return f"cycle {report.cycle}: {report.state}: {report.fault}"
     users = []

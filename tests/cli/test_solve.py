@@ -24,6 +24,12 @@ def test_the_json_gives_the_rates_of_its_own_codes(invoke, tmp_path):
     assert f"User far: {truth[1]:.2f} bit/s/Hz" in (tmp_path / "beam.svg").read_text("utf-8")
 
 
+def test_the_json_is_ascii_so_that_any_pipe_carries_any_name(invoke, tmp_path):
+    users = [config_data()["users"][0] | {"name": 'é "用户" 😀'}]
+    text = invoke("solve", write_config(tmp_path / "b.yaml", users=users), "--json").stdout
+    assert text.isascii() and json.loads(text)["users"] == [users[0]["name"]]
+
+
 def test_the_table_gives_the_proven_gap(invoke, tmp_path):
     text = invoke("solve", asking(tmp_path, 3)).stdout
     assert re.search(r"far +3.000 +3.0\d\d +20.00 +2 +met", text) and "Proven gap 0.0" in text
