@@ -59,11 +59,13 @@ class Prober:
         Each round has new random offsets, which spread a path evenly over its probes.
         """
         size = len(self._elements)
-        if self._waves_left <= 0:
+        if not self._waves_left:
             self._offsets, self._waves_left = self._rng.random(size), size
-        self._waves_left -= count
-        waves = np.arange(self._waves_left, self._waves_left + count) / size
-        return self._nearest(waves[:, None] * self._elements + self._offsets)
+        taken = min(count, self._waves_left)
+        self._waves_left -= taken
+        waves = np.arange(self._waves_left, self._waves_left + taken) / size
+        codes = self._nearest(waves[:, None] * self._elements + self._offsets)
+        return codes if taken == count else np.vstack([codes, self._orthogonal(count - taken)])
 
     def _nearest(self, turns: Floats) -> Ints:
         return self._at((turns * PHASES).astype(np.int64) % PHASES)
