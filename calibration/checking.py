@@ -12,7 +12,7 @@ from ..model.errors import BenchError
 from ..model.geometry import steering
 from ..model.units import to_db
 from .diagnosis import Faults, centred, find_faults, row_sizes
-from .file import Calibration, configured_calibration, states_for
+from .file import Calibration, Phase, configured_calibration, states_for
 from .paths import configured_channel, second_view, with_stuck_element_found
 from .probing import Progress, measure_all, probe_count, random_probes, safely, user_index
 from .readings import Readings
@@ -51,7 +51,7 @@ class Findings:
     source: str | None = None
     effects_db: Floats | None = None
     faults: Faults = Faults()  # noqa: RUF009 (frozen)
-    phase: str | None = None  # "rising" or "falling", where the readings show it
+    phase: Phase | None = None  # where the readings show it
     misplaced: tuple[int, ...] | None = None
     drift: Drift | None = None
 

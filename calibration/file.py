@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -21,6 +21,9 @@ from ..model.files.settings import Settings, validate
 from ..model.files.text import read_text
 from ..model.states import even_states
 from .stored import contents, parse
+
+Phase: TypeAlias = Literal["rising", "falling"]
+Scale: TypeAlias = Literal["absolute", "relative"]
 
 FORMAT = "beamloop-calibration"
 FORMAT_VERSION = 1
@@ -43,7 +46,7 @@ class Quality(Settings):
     held_out_error_db: dict[str, float]  # of each model that was tried
     noise_db: float | None = None  # as the bench states it
     uncertainty_deg: float
-    phase: Literal["rising", "falling"]
+    phase: Phase
     dead: tuple[int, ...] = ()
     weak: tuple[int, ...] = ()
     stuck: tuple[int, ...] = ()
@@ -60,7 +63,7 @@ class Calibration:
 
     states: Complexes
     method: str = field(default="given", kw_only=True)
-    scale: Literal["absolute", "relative"] = field(default="absolute", kw_only=True)
+    scale: Scale = field(default="absolute", kw_only=True)
     frequency_hz: float | None = field(default=None, kw_only=True)
     date: str = field(
         default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"), kw_only=True
@@ -84,7 +87,7 @@ class _Header(Settings):
     elements: int = Field(ge=1, le=limits.MAX_ELEMENTS)
     states: int = Field(ge=1, le=limits.MAX_STATES)
     method: str
-    scale: Literal["absolute", "relative"]
+    scale: Scale
     frequency_hz: float | None = Field(None, gt=0)
     date: str
     element_map: tuple[int, ...] | None = None

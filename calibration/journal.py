@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 from time import monotonic
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -21,6 +21,8 @@ from ..model.states import check_codes
 from .probing import MAX_CODES
 from .readings import Batch
 from .stored import contents
+
+Method: TypeAlias = Literal["fit", "rev"]
 
 FORMAT = "beamloop-readings"
 FORMAT_VERSION = 1
@@ -42,7 +44,7 @@ class Header(Settings):
     reading_noise_dbm: float | None = None
     source: str
     angle_deg: float = Field(ge=-90, le=90)
-    method: Literal["fit", "rev"]
+    method: Method
     probes: int
     date: str
 

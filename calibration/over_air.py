@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
-from typing import Literal, get_args
+from typing import get_args
 
 from ..drivers.bench import Bench, Description
 from ..model.arrays import Ints
@@ -12,16 +12,14 @@ from ..model.errors import InputError
 from ..model.files.output import check_writable
 from ..model.geometry import omega_of, steering
 from ..model.states import even_states, nearest_codes
-from .file import Calibration, wiring
+from .file import Calibration, Phase, Scale, wiring
 from .fitting.rev import rev_probes
-from .journal import Header, read_journal, require_same, start_journal
+from .journal import Header, Method, read_journal, require_same, start_journal
 from .paths import configured_channel
 from .probing import Progress, measure_all, probe_count, random_probes, safely, user_index
 from .readings import Batch, Readings
 from .response import fit_source, looks_lifeless
-from .table import Phase, Request, Scale, calibration_from
-
-Method = Literal["fit", "rev"]
+from .table import Request, calibration_from
 
 
 def calibrate(

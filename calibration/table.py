@@ -1,7 +1,6 @@
 """From a fitted response to the state table: the source's channel, the direction and the scale."""
 
 from dataclasses import asdict, dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -11,15 +10,12 @@ from ..model.geometry import omega_of, steering
 from ..model.states import even_states
 from ..model.units import from_db, to_db
 from .diagnosis import Faults, find_faults, row_sizes
-from .file import Calibration, Quality, wiring
+from .file import Calibration, Phase, Quality, Scale, wiring
 from .fitting.choice import Fit
 from .journal import Header
 from .paths import configured_channel, predictions, with_stuck_element_found
 from .readings import Readings
 from .response import fit_source, level_swing_db
-
-Phase: TypeAlias = Literal["rising", "falling"]
-Scale: TypeAlias = Literal["absolute", "relative"]
 
 _PREDICTS = 0.6  # the correlation between a user's amplitudes and those that a table predicts
 _NOTABLE_DB = 3.0

@@ -64,7 +64,7 @@ def calibrate(
     from .findings import show_calibration
 
     settings = load_config(config)
-    _check_outputs(config, target)
+    _check_outputs(config, target)  # first, as a folder such as . has no suffix to change
     journal, plot = target.with_suffix(".readings.jsonl"), plot or target.with_suffix(".png")
     _check_outputs(config, target, plot)
     if plot.suffix.lower() not in (".png", ".pdf", ".svg"):

@@ -130,7 +130,7 @@ def test_numbers_are_read_as_labs_write_them(stems, controls, tmp_path):
 )
 def test_names_that_would_be_misread_are_refused(stems, tmp_path):
     write(tmp_path, [f"{stem}.s2p" for stem in stems], states=np.ones(len(stems)))
-    with pytest.raises(InputError, match="one pattern of name|cannot tell which number"):
+    with pytest.raises(InputError, match=r"one pattern of name|cannot tell which number"):
         read(tmp_path)
 
 
