@@ -21,6 +21,7 @@ Location: TypeAlias = tuple[str | int, ...]
 _ODD_SPACES = str.maketrans("\xa0\u2007\u2009\u202f\u3000", "     ", "\u200b\u2060")
 _CURLY_QUOTED = re.compile(r"(?<![^\s\[{,])[“„‘]([^“”‘’'\n]*)[”“’](?![^\s\]},:])")
 _QUOTED_OR_TAB = re.compile(r"""(?<![^\s\[{,])("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|\t""")
+_PLAIN_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)")
 _NULLS = ("", "~", "null", "Null", "NULL")
 _TOO_DEEP = f"nested deeper than the limit of {MAX_YAML_DEPTH} levels"
 
@@ -123,6 +124,8 @@ class _Builder:
         self.lines.setdefault(location, event.start_mark.line + 1)
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event, len(location))
+        if event.tag and not _PLAIN_TAG.fullmatch(event.tag):
+            raise self._error(event, "YAML takes ! for a tag here; put text with it in quotes")
         before, deepest_outside, self._deepest = self._values, self._deepest, 0
         self._count(event, 1, len(location))
         value: Any

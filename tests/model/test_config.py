@@ -105,6 +105,7 @@ def test_aliases_and_merges_work(load):
         ),
         ("  bits: 6", "\tbits: 6", "indent with spaces"),
         ("name: café", "name: near", "line 15: .* names must differ"),
+        ("name: café", "name: !ue 2", "line 15: .* in quotes"),
         ("noise_dbm: -90\n", "", "noise_dbm is missing"),
         ("omega: -0.5", "omega: -0.5, angle_deg: 3", "line 14: .* either omega or angle_deg"),
         ("[2, 1, 4, 3]", "[2, 1, 4, 4]", "each of its 4 channels once"),
