@@ -9,7 +9,7 @@ import numpy as np
 
 from ..calibration.file import configured_calibration
 from ..drivers.bench import Bench, Measurement
-from ..model.arrays import Floats, Ints
+from ..model.arrays import Complexes, Floats, Ints
 from ..model.config import Config
 from ..model.states import weights_of
 from ..model.units import powers_to_dbm
@@ -54,7 +54,7 @@ def run_cycle(cycle: int, setup: Setup, bench: Exchanges) -> Report:
     codes = meter.apply(plan.codes, powers_dbm, order, setup.config.loop.hold_s)
     weights = weights_of(knowledge.table(setup.states), codes)
     rates, expected = predict(knowledge, weights, plan.powers_mw, plan.order, demand.noise_mw)
-    measured = _verify(setup, plan, codes, meter)
+    measured = _verify(setup, plan, codes, weights, meter)
     judged = verdicts(setup, plan, rates, measured)
     if measured is not None and setup.sounded and "contradicted" in judged:
         rates = np.minimum(rates, measured.allowed)
@@ -125,10 +125,12 @@ class _Meter:
         return perf_counter() - self._began
 
 
-def _verify(setup: Setup, plan: Plan, codes: Ints, meter: _Meter) -> Measured | None:
+def _verify(
+    setup: Setup, plan: Plan, codes: Ints, weights: Complexes, meter: _Meter
+) -> Measured | None:
     if not setup.config.loop.verify or setup.description.readings == "none":
         return None
-    return measured_rates(setup, plan, setup.knowledge.verify(codes, meter.measure))
+    return measured_rates(setup, plan, weights, setup.knowledge.verify(codes, meter.measure))
 
 
 def _read_back_fault(requested: Ints, read_back: Ints) -> str | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.arrays import Complexes, Floats
 from ..model.rates import shortfalls, sic_rates
 from ..model.units import from_db
 from .knowledge import Verified
@@ -24,7 +24,7 @@ class Measured:
     allowed: Floats
 
 
-def measured_rates(setup: Setup, plan: Plan, verified: Verified) -> Measured:
+def measured_rates(setup: Setup, plan: Plan, weights: Complexes, verified: Verified) -> Measured:
     """Scale each pilot, sent at its user's configured maximum, to the power in the plan."""
     reading = verified.measurement.readings[0]
     pilots_mw = np.abs(reading) ** 2 if np.iscomplexobj(reading) else np.maximum(reading.real, 0)
@@ -33,6 +33,10 @@ def measured_rates(setup: Setup, plan: Plan, verified: Verified) -> Measured:
     pilots_mw = np.where(scale > 0, pilots_mw, 0)  # a lost pilot of a silent user does no harm
     if verified.bounds is None:
         own, others = _kindest(setup, pilots_mw)
+        known = setup.knowledge.gain_bounds(weights)
+        refuted = (own < known.low * limits_mw) | (others > known.high * limits_mw)
+        if refuted[scale > 0].any():  # the known channels are wrong, so only the readings count
+            own = others = pilots_mw
     else:
         own, others = verified.bounds.low * limits_mw, verified.bounds.high * limits_mw
     return Measured(

@@ -46,8 +46,15 @@ def test_a_prediction_that_the_probe_refutes_is_not_called_met():
     with Peer() as peer:
         peer.channels = CHANNELS * [[1], [0.7]]
         report = step(peer)
-    assert report.verdicts == ["met", "contradicted"]
+    assert report.verdicts == ["met", "contradicted"] and not report.feasible
     assert report.measured_rates[1] < 3 <= report.rates[1]
+
+
+def test_a_dead_array_is_not_excused_by_noise_that_the_bench_never_stated():
+    with Peer(reading_noise_dbm=None) as sound, Peer(reading_noise_dbm=None) as dead:
+        dead.channels = 0 * CHANNELS
+        assert step(sound).verdicts == ["met"] * 2
+        assert step(dead).verdicts == ["contradicted"] * 2
 
 
 @pytest.mark.parametrize("errors_db", [(-1, -1), (-1, 1), (1, -1)])
