@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 from ..calibration.file import configured_calibration
 from ..drivers.bench import Bench
 from ..model.config import Config
-from ..model.errors import BeamloopError, BenchError
+from ..model.errors import BeamloopError, BenchError, not_safe
 from .commands import Mode
 from .control.server import ControlServer
 from .cycle import report_without_beam, run_cycle
@@ -204,7 +204,6 @@ class Daemon:
         try:
             self._link.close()
         except BenchError as fault:
-            problem = f"the bench did not confirm that it is safe; check the transmitters: {fault}"
             if kind in (None, KeyboardInterrupt):
-                raise BenchError(problem) from None
-            log.error("%s", problem)
+                raise not_safe(fault) from None
+            log.error("%s", not_safe(fault))

@@ -17,6 +17,11 @@ class LinkError(BenchError):
     """The bench did not answer, even after retries. Connecting again may mend it."""
 
 
+def not_safe(fault: BeamloopError) -> BenchError:
+    """The error for a `safe` that failed with `fault`."""
+    return BenchError(f"the bench did not confirm that it is safe; check the transmitters: {fault}")
+
+
 def missing_extra(purpose: str, extra: str) -> InputError:
     """The error for a feature whose optional packages are not installed."""
     return InputError(

@@ -1,4 +1,4 @@
-"""Decibels and angles."""
+"""Decibels."""
 
 from collections.abc import Iterable
 
@@ -30,8 +30,3 @@ def powers_to_dbm(powers_mw: Iterable[float], limits_dbm: Iterable[float]) -> li
 def powers_to_mw(powers_dbm: Iterable[float | None]) -> Floats:
     """The reverse of `powers_to_dbm`."""
     return from_db([-np.inf if power is None else power for power in powers_dbm])
-
-
-def wrap_deg(angle_deg: ArrayLike) -> Floats:
-    """The same angle in [-180, 180)."""
-    return np.asarray((np.asarray(angle_deg, dtype=float) + 180) % 360 - 180)

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic_core import from_json, to_json
 
 from ...model.arrays import Ints
-from ...model.errors import BeamloopError, BenchError, LinkError
+from ...model.errors import BeamloopError, BenchError, LinkError, not_safe
 from ..checked import CheckedBench
 from . import protocol
 from .connection import Message
@@ -63,12 +63,14 @@ class Service:
         except BeamloopError as error:
             self._broken |= isinstance(error, LinkError)
             self._safe_at = self._clock() + _SAFE_RETRY_S
-            log.error("the bench did not confirm that it is safe: %s", error)
+            log.error("%s", not_safe(error))
 
     def close(self) -> None:
         """Leave the bench safe and release it."""
         try:
             self._safe()
+        except BenchError as fault:
+            raise not_safe(fault) from None
         finally:
             self.bench.close()
 
