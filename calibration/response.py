@@ -8,6 +8,7 @@ from ..model.arrays import Ints
 from ..model.errors import BenchError
 from ..model.units import to_db
 from .fitting.choice import Fit, fit_models, fit_rev
+from .fitting.observations import Observations
 from .readings import Readings
 
 _FEWEST_READINGS = 16
@@ -17,6 +18,7 @@ _STEADY = 0.2
 _ABOVE_NOISE = 3.0
 _STRETCHES, _SHORTEST_STRETCH = 16, 64
 _MOST_SWING_DB = 3.0
+_APART = 6.0  # standard errors, between the correlations of read and predicted amplitudes
 
 
 def try_fit(readings: Readings, user: int, rev_base: Ints | None = None) -> Fit | None:
@@ -43,10 +45,17 @@ def fit_source(readings: Readings, source: int, rev_base: Ints | None = None) ->
     """As `try_fit`, but a BenchError gives the cause in place of None."""
     if (fit := try_fit(readings, source, rev_base)) is None:
         raise BenchError(_cause(readings, source, rev_base))
-    if rev_base is None and (swing_db := level_swing_db(fit, readings, source)) > _MOST_SWING_DB:
+    if rev_base is not None:
+        return fit
+    if (swing_db := level_swing_db(fit, readings, source)) > _MOST_SWING_DB:
         raise BenchError(
             f"the source {readings.users[source]} was off, blocked or weaker for part of the run: "
             f"its level changed by {swing_db:.0f} dB or more; hold it steady, and start afresh"
+        )
+    if _stops_following(fit, readings.observations(source)):
+        raise BenchError(
+            "the board ignored its codes for part of the run; check the array's power, latch and "
+            "wiring, and start afresh"
         )
     return fit
 
@@ -58,16 +67,28 @@ def level_swing_db(fit: Fit, readings: Readings, user: int) -> float:
     """
     seen = readings.observations(user)
     read, expected = np.abs(seen.values) ** 2, np.abs(seen.predict(fit.table)) ** 2 + fit.noise
-    count = int(np.clip(len(read) // _SHORTEST_STRETCH, 1, _STRETCHES))
-    levels = []
-    for stretch in np.array_split(np.arange(len(read)), count):
-        sound = stretch[~fit.strays[stretch]]
-        if len(sound) > 0.8 * len(stretch):  # else the fit has set this stretch aside
-            levels.append(read[sound].sum() / expected[sound].sum())
-    if not levels:
+    if not (stretches := _stretches(fit, 0.8)):
         return 0.0
-    standard_error = np.sqrt(2 * fit.noise / expected.mean() * count / len(read))
+    levels = [read[stretch].sum() / expected[stretch].sum() for stretch in stretches]
+    standard_error = np.sqrt(2 * fit.noise / expected.mean() / len(stretches[0]))
     return float(np.ptp(to_db(np.maximum(levels, 1e-6))) - to_db(1 + 8 * standard_error))
+
+
+def _stops_following(fit: Fit, seen: Observations) -> bool:
+    """Whether the readings plainly follow the codes in one stretch, and plainly not in another."""
+    pair = np.abs([seen.values, seen.predict(fit.table)])
+    if not (stretches := _stretches(fit, 0.5)):
+        return False
+    with np.errstate(divide="ignore", invalid="ignore"):  # a constant follows nothing
+        scores = np.nan_to_num([np.corrcoef(pair[:, stretch])[0, 1] for stretch in stretches])
+    return bool(np.ptp(scores) > max(_APART / np.sqrt(min(map(len, stretches))), 0.5))
+
+
+def _stretches(fit: Fit, least: float) -> list[Ints]:
+    """The run in parts, without strays. A part is left out unless a share `least` of it remains."""
+    count = min(max(len(fit.strays) // _SHORTEST_STRETCH, 1), _STRETCHES)
+    parts = np.array_split(np.arange(len(fit.strays)), count)
+    return [part[~fit.strays[part]] for part in parts if np.mean(~fit.strays[part]) > least]
 
 
 def looks_lifeless(readings: Readings, user: int) -> bool:
