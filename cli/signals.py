@@ -3,7 +3,10 @@
 import math
 import signal
 import sys
+from threading import Timer
 from time import monotonic
+from traceback import walk_stack
+from types import FrameType
 
 _CLEAN_UP_S = 2.0
 
@@ -24,21 +27,29 @@ def asked_to_end() -> bool:
     return _asked_at > -math.inf
 
 
-def _interrupt(*_: object) -> None:
+def _interrupt(_number: int, frame: FrameType | None) -> None:
     global _asked_at
     # `timeout` signals twice, and so does an impatient hand. The clean-up gets a moment.
-    if monotonic() - _asked_at > _CLEAN_UP_S:
-        _asked_at = monotonic()
-        raise KeyboardInterrupt
+    if monotonic() - _asked_at <= _CLEAN_UP_S:
+        return
+    # Numba's back end loses an exception in its callbacks, and can crash on one elsewhere.
+    modules = (caller.f_globals.get("__name__", "") for caller, _ in walk_stack(frame))
+    if any(module.startswith("llvmlite.binding") for module in modules):
+        _signal_again()
+        return
+    _asked_at = monotonic()
+    raise KeyboardInterrupt
 
 
 def _unraisable(failure: "sys.UnraisableHookArgs") -> None:
-    """Python drops an interrupt that falls in a finaliser or a callback from C; send it again."""
+    """Python drops an interrupt that falls in a finaliser."""
     global _asked_at
-    if not isinstance(failure.exc_value, KeyboardInterrupt):
+    if isinstance(failure.exc_value, KeyboardInterrupt):
+        _asked_at -= _CLEAN_UP_S
+        _signal_again()
+    else:
         sys.__unraisablehook__(failure)
-        return
-    from threading import Timer
 
-    _asked_at -= _CLEAN_UP_S
-    Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+
+def _signal_again() -> None:
+    Timer(0.005, signal.raise_signal, [signal.SIGINT]).start()

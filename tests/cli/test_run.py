@@ -77,6 +77,13 @@ def turned_into_an_error():
     except KeyboardInterrupt:
         raise ImportError("initialization failed") from None
 
+def in_the_compiler():
+    try:
+        exec("signalled()", {"__name__": "llvmlite.binding.ffi", "signalled": signalled})
+    except KeyboardInterrupt:
+        print("it would crash")
+    time.sleep(0.2)
+
 class Finder:
     def find_spec(self, name, *_):
         if name == module:
@@ -92,7 +99,12 @@ main()
 
 @pytest.mark.parametrize(
     ("module", "fate"),
-    [("typer", "signalled"), ("typer", "in_a_finaliser"), ("numpy", "turned_into_an_error")],
+    [
+        ("typer", "signalled"),
+        ("typer", "in_a_finaliser"),
+        ("typer", "in_the_compiler"),
+        ("numpy", "turned_into_an_error"),
+    ],
 )
 def test_a_signal_during_start_up_ends_the_process_quietly(module, fate):
     command = [sys.executable, "-c", SIGNALLED_IMPORT, module, fate]
