@@ -1,5 +1,6 @@
 """`beamloop run`."""
 
+import gc
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -54,6 +55,7 @@ def run(
         with Daemon(settings, record=record, dashboard_port=port) as daemon:
             if asked_to_end():
                 return  # a library lost the interrupt while it loaded
+            gc.freeze()  # a full collection of all that was loaded would overrun a cycle
             summary = Summary(daemon)
             once_safe.callback(summary.show, err if as_json else out)
             _announce(daemon)

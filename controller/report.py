@@ -19,7 +19,7 @@ class Report(_Message):
 
     `rates` are predicted from the acknowledged codes at the unfavourable end of the channel's
     uncertainty. `feasible` says that they meet every minimum, and that no probe contradicts them.
-    Where one contradicts sounded channels, they are lowered to what the corrected estimate assures.
+    Where one contradicts sounded channels, `rates` drop to what the corrected estimate assures.
     """
 
     cycle: int
