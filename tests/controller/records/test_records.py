@@ -3,6 +3,7 @@ import resource
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -40,6 +41,21 @@ def test_a_record_holds_what_crossed_the_wire(tmp_path):
     assert (apply["codes"], apply["read_back"]) == (sent["codes"], sent["codes"])
     assert apply["powers_dbm"] == sent["powers_dbm"] and len(measure["readings"][0]) == 2
     assert [path.name for path in tmp_path.iterdir()] == ["run.db"]
+
+
+def test_a_record_of_version_1_opens_whole():
+    with Record(Path(__file__).with_name("samples") / "record-v1.db") as record:
+        assert (record.config.names, record.config.loop.seed) == (("near", "café"), 7)
+        assert record.calibration.states == pytest.approx(0.5 * ideal_states(4, 2))
+        assert (record.beamloop_version, record.description.states) == ("0.1.0", 4)
+        reports = list(record.reports())
+        assert [report.codes for report in reports] == [[2, 0, 3, 2]] * 2 + [[1, 3, 2, 1]] * 2
+        assert reports[3].rates == pytest.approx([3.730393, 2.044394])
+        assert reports[3].measured_rates == [None, None]
+        assert [event.text for event in record.events()] == ["set café's minimum to 1.5"]
+        [(cycle, command)] = record.commands()
+        assert (cycle, command["min_rates"]) == (2, {"café": 1.5})
+        assert record.exchanges(2)[0]["read_back"] == [1, 3, 2, 1]
 
 
 def test_an_earlier_run_is_never_overwritten(recorded):
