@@ -1,6 +1,7 @@
 """One cycle's trials: which groups of users can be served, and with how much margin."""
 
 import math
+from collections.abc import Callable
 from itertools import combinations
 from typing import NamedTuple
 
@@ -113,20 +114,36 @@ class Options:
         return self._assured[users]
 
     def _with_part_of_margin(self, users: Users) -> Choice:
-        """Cap the widest margins until all fit, so that a doubtful user costs no other its own."""
-        best = self._without_margin(users)
-        margins = self._margins(best)
+        """Cap the widest margins until all fit, so that a doubtful user costs no other its own.
+
+        If even the narrowest is too wide for all to have, every margin shrinks alike.
+        """
+        bare = self._without_margin(users)
+        margins = self._margins(bare)
         whole = self._solve(users, margins)
         if whole.decision.feasible:
             return whole
-        fits, fails = 1.0, float(margins.below[list(users)].max())
+        below = margins.below[list(users)]
+        narrowest, widest = float(below.min()), float(below.max())
+
+        def capped(share: float) -> Margins:
+            return self._margins(bare, cap=narrowest * (widest / narrowest) ** share)
+
+        least = self._solve(users, capped(0))
+        if least.decision.feasible:
+            return self._largest(capped, least)
+        return self._largest(lambda share: Margins(*np.power(margins, share)), bare)
+
+    def _largest(self, margins_at: Callable[[float], Margins], best: Choice) -> Choice:
+        """The choice at the largest share of the margins that fits. `best` fits at 0; 1 fails."""
+        fits, fails = 0.0, 1.0
         for _ in range(BISECTIONS):
-            cap = (fits * fails) ** 0.5
-            choice = self._solve(users, self._margins(best, cap=cap))
+            share = (fits + fails) / 2
+            choice = self._solve(best.served, margins_at(share))
             if choice.decision.feasible:
-                best, fits = choice, cap
+                best, fits = choice, share
             else:
-                fails = cap
+                fails = share
         return best
 
     def _assures(self, choice: Choice) -> bool:

@@ -112,6 +112,14 @@ def test_one_users_doubt_does_not_cost_another_its_margin():
     assert true_rates(plan, channels, np.array([-0.05, 0.6]))[0] >= 3 - 1e-9
 
 
+def test_users_who_cannot_all_have_their_margins_each_keep_a_share():
+    channels, spread = channels_of((0.9, -0.7), (0.4, 0.5), (0.5, 0)), 0.4
+    plan = Planner(STATES).decide(Doubted(channels, [spread] * 3), asking(2.7, 2.7, 2.7))
+    assert plan.dropped == ()
+    for errors in product([-spread / 20, spread / 20], repeat=3):
+        assert true_rates(plan, channels, np.array(errors)).min() >= 2.7
+
+
 def test_when_nobody_fits_the_plan_is_the_best_effort_for_all():
     channels = channels_of((0.9, -0.7), (0.2, 0.5))
     plan = Planner(STATES).decide(KnownChannels(channels, 0), asking(20, 20))
