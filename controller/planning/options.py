@@ -107,7 +107,7 @@ class Options:
                 # Margins only grow, or two beams could each be sized on the other for ever.
                 margins = Margins(*map(np.maximum, margins, self._margins(choice, headroom)))
                 choice = self._solve(users, margins)
-                if self._assures(choice):
+                if self._assured_users(choice) == set(users):
                     self._assured[users] = choice
                 if self._assured[users] or not choice.decision.feasible:
                     break
@@ -120,38 +120,34 @@ class Options:
         """
         bare = self._without_margin(users)
         margins = self._margins(bare)
-        whole = self._solve(users, margins)
-        if whole.decision.feasible:
-            return whole
         below = margins.below[list(users)]
         narrowest, widest = float(below.min()), float(below.max())
 
-        def capped(share: float) -> Margins:
-            return self._margins(bare, cap=narrowest * (widest / narrowest) ** share)
+        def shrunk(share: float) -> Choice:
+            return self._solve(users, Margins(*np.power(margins, share)))
 
-        least = self._solve(users, capped(0))
-        if least.decision.feasible:
-            return self._largest(capped, least)
-        return self._largest(lambda share: Margins(*np.power(margins, share)), bare)
+        def capped(share: float) -> Choice:
+            cap = narrowest * (widest / narrowest) ** share
+            return self._solve(users, self._margins(bare, cap=cap))
 
-    def _largest(self, margins_at: Callable[[float], Margins], best: Choice) -> Choice:
-        """The choice at the largest share of the margins that fits. `best` fits at 0; 1 fails."""
-        fits, fails = 0.0, 1.0
-        for _ in range(BISECTIONS):
-            share = (fits + fails) / 2
-            choice = self._solve(best.served, margins_at(share))
-            if choice.decision.feasible:
-                best, fits = choice, share
-            else:
-                fails = share
-        return best
+        least = capped(0)
+        if not least.decision.feasible:
+            return _bisect(shrunk, bare, lambda choice: choice.decision.feasible)
+        kept = self._assured_users(least)
+        whole = capped(1)
 
-    def _assures(self, choice: Choice) -> bool:
+        def fits(choice: Choice) -> bool:
+            return choice.decision.feasible and self._assured_users(choice) >= kept
+
+        return whole if fits(whole) else _bisect(capped, least, fits)
+
+    def _assured_users(self, choice: Choice) -> set[int]:
+        """Those of the served whose assured rates meet their minimums."""
         served, decision, plan = choice
         snrs = plan.powers_mw / self._demand.noise_mw
         rates = assured_rates(self._knowledge, decision.weights, snrs, plan.order)
         gaps = shortfalls(rates, self._demand.min_rates)
-        return not any(gaps[user] for user in served)
+        return {user for user in served if not gaps[user]}
 
     def _margins(
         self, choice: Choice | None, headroom: float = HEADROOMS[0], cap: float = math.inf
@@ -190,3 +186,16 @@ class Options:
         order = dropped + tuple(users[place] for place in decision.order)
         assert decision.codes is not None
         return Choice(users, decision, Plan(decision.codes, powers_mw, order, dropped))
+
+
+def _bisect(at: Callable[[float], Choice], best: Choice, fits: Callable[[Choice], bool]) -> Choice:
+    """The choice at the largest share from 0 to 1 that fits. `best` is the one at 0."""
+    low, high = 0.0, 1.0
+    for _ in range(BISECTIONS):
+        share = (low + high) / 2
+        choice = at(share)
+        if fits(choice):
+            best, low = choice, share
+        else:
+            high = share
+    return best
