@@ -17,6 +17,9 @@ from .readings import Equations, Readings, energy
 # offsets are. Each part's pace is its energy over the response's.
 FIRST_PACES = (1e-2, 2e-3, 1e-2, 2e-3, 2e-3)
 LEAST_PACES = (2e-5, 2e-5, 2e-5, 1e-6, 1e-6)
+# Of the paces' sum, after a survey. With more, the new filter would count as lost before any
+# reading had tested its paces, and surveys would go on long after the scene had calmed.
+MOST_CARRIED = 0.2
 JUMP = np.array([0.3, 1.0, 0.1, 0.0, 0.0])  # what a surprise is made of: mostly a blockage's loss
 JUMP_SIZES = np.geomspace(1e-4, 10, 11)
 LEARNING = 0.1  # of a direction's pace, in one update
@@ -49,7 +52,8 @@ class Filter:
         self._state = self.response.view(float)
         self._mirrored, self._most_mismatch = fit.mirrored, fit.mismatch
         self.bewildered = False
-        self._paces: list[float] = list(FIRST_PACES if before is None else before._paces)
+        paces = FIRST_PACES if before is None else before._paces
+        self._paces: list[float] = [pace * min(MOST_CARRIED / sum(paces), 1) for pace in paces]
         self._matrix, self._parts = np.empty((0, 0)), np.zeros(len(FIRST_PACES))
         if fit.covariance is None:
             self._parts[0] = fit.error * energy(fit.response)
@@ -166,7 +170,11 @@ class Filter:
         for part, (found, due) in enumerate(evidence.T.tolist()):
             # Where the cycle's earlier readings have settled a part, these say little of its pace.
             settled = paces[part] * self.energy * due / (1 if part else freedom)
-            step = 1 + rate / (settled if settled > 1 else 1) * (found / (due + TINY) - 1)
+            if settled > 1:
+                rate /= settled
+            elif part and freedom == 1:
+                rate *= settled  # a lone miss is laid only on the directions that could cause it
+            step = 1 + rate * (found / (due + TINY) - 1)
             pace, least = paces[part] * (step if step < 2 else 2), LEAST_PACES[part]
             paces[part] = least if pace < least else pace if pace < 1 else 1
             rate = LEARNING

@@ -17,7 +17,7 @@ STALE_CYCLES = 3  # more probes do nothing for a user whose readings have been l
 FORGIVEN_MISSES = 3
 MOST_MISSES = 15
 WIDENING = 1.5  # for each further miss
-VERIFIED_DEVIATIONS = 2.0  # a second test of what has passed one, so it need not be as strict
+VERIFIED_SHARE = 2 / 3  # of the deviations: a second test of what has passed one is less strict
 
 
 class Track:
@@ -90,7 +90,7 @@ class Track:
             trust = 1.0 if broken else variance / (variance + noise / 2)
             amplitude, variance = amplitude + trust * miss, trust * noise / 2
             self.take(readings)
-        spread = min(self._deviations, VERIFIED_DEVIATIONS) * math.sqrt(variance)
+        spread = VERIFIED_SHARE * self._deviations * math.sqrt(variance)
         return max(amplitude - spread, 0.0), amplitude + spread
 
     def surveyed(self, fit: Fit | None, level: float, noise: float) -> None:

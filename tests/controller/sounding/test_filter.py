@@ -65,6 +65,21 @@ def test_the_stated_variance_of_an_amplitude_is_that_of_sampled_truths():
     assert one.arriving(weights) == pytest.approx((amplitudes.mean(), amplitudes.var()), rel=0.04)
 
 
+def test_lone_readings_of_a_flickering_gain_do_not_put_the_bearing_in_doubt():
+    rng = np.random.default_rng(4)
+    response = np.ones(ELEMENTS, complex)
+    one = Filter(Fit(response, 0, 1e-6 * np.eye(2 * ELEMENTS), NOISE, 0, mirrored=False), None)
+    beam, ramp = response[None] / ELEMENTS, 1j * np.linspace(-1, 1, ELEMENTS)
+    aside = beam + 0.01 * ramp  # as quantisation leaves it
+    doubts, row = [], ramp.view(float)
+    for _ in range(20):
+        before = one.times_covariance(row[None]) @ row
+        one.advance(blind=0)
+        doubts.append((one.times_covariance(row[None]) @ row - before).item())
+        one.update(Readings(aside, np.array([1 + 0.4 * rng.choice([-1, 1]) + 0j]), None))
+    assert max(doubts[-5:]) < doubts[0]
+
+
 def test_a_sudden_loss_is_followed_within_one_update():
     rng = np.random.default_rng(3)
     one, _, truth = started(rng)

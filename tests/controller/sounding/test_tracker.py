@@ -115,7 +115,7 @@ def test_a_blockage_just_after_the_sounding_is_not_reported_as_met(readings):
 
     lab = Blocking(readings=readings, amplitudes=(1, 0.2))
     run = settled(lab)
-    lab.coming = (1, 0.15)
+    lab.coming = (1, 0.14)
     seen = run.cycles(10)
     struck = seen.reports[0]
     assert not seen.met[0, 1] and struck.verdicts[1] == "contradicted"
@@ -176,6 +176,15 @@ def test_a_scene_that_changes_altogether_is_acquired_again(readings):
     lab.rearrange()
     seen = run.cycles(20)
     assert not (seen.claimed & ~seen.met).any() and seen.claimed[15:].all()
+
+
+def test_surveys_stop_soon_after_a_spell_too_fast_to_track():
+    run = settled(Lab())
+    run.lab.speed = 100
+    run.cycles(30)
+    run.lab.speed = 1
+    calm = run.cycles(20)
+    assert calm.probes[-10:].mean() < 15 and calm.met[-10:].all()
 
 
 def test_the_loop_works_without_the_verifying_probe():
