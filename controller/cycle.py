@@ -49,8 +49,8 @@ def run_cycle(cycle: int, setup: Setup, bench: Exchanges) -> Report:
 
     knowledge.sound(meter.measure)
     plan = setup.planner.decide(knowledge, demand)
-    powers_dbm = powers_to_dbm(plan.powers_mw, demand.max_powers_dbm.tolist())
-    order = [int(user) for user in plan.order]
+    powers_dbm = powers_to_dbm(plan.powers_mw.tolist(), demand.max_powers_dbm.tolist())
+    order = list(plan.order)
     codes = meter.apply(plan.codes, powers_dbm, order, setup.config.loop.hold_s)
     weights = weights_of(knowledge.table(setup.states), codes)
     rates, expected = predict(knowledge, weights, plan.powers_mw, plan.order, demand.noise_mw)
@@ -67,7 +67,7 @@ def run_cycle(cycle: int, setup: Setup, bench: Exchanges) -> Report:
         min_rates=demand.min_rates.tolist(),
         rates=rates.tolist(),
         verdicts=judged,
-        sum_rate=float(rates.sum()),
+        sum_rate=sum(rates.tolist()),
         feasible=set(judged) <= {"met", "unconfirmed"},
         requested_codes=plan.codes.tolist(),
         codes=codes.tolist(),
@@ -134,9 +134,9 @@ def _verify(
 
 
 def _read_back_fault(requested: Ints, read_back: Ints) -> str | None:
-    wrong = np.flatnonzero(requested != read_back)
-    if wrong.size == 0:
+    if requested.tolist() == read_back.tolist():
         return None
+    wrong = np.flatnonzero(requested != read_back)
     return f"the bench read back other codes at {wrong.size} elements, from element {wrong[0]} on"
 
 

@@ -1,7 +1,8 @@
 """What the loop knows about the channels: given outright, or learnt by sounding."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -26,15 +27,17 @@ class Verified(NamedTuple):
     bounds: Bounds | None
 
 
-class Knowledge(Protocol):
+class Knowledge(ABC):
     """Its behaviour depends only on its seed and the readings, so a record can be replayed."""
 
     channels: Complexes  # the best estimate, (K, N), each up to a phase; replaced, never changed
     margin: float  # a fixed power ratio, on top of the spreads
 
+    @abstractmethod
     def sound(self, measure: Measure) -> None:
         """Spend as many probes as this cycle calls for, and update the estimate."""
 
+    @abstractmethod
     def spreads(self, weights: Complexes) -> list[float]:
         """How far each user's |hᴴw| may lie from the estimate's, at the accepted outage."""
 
@@ -47,10 +50,12 @@ class Knowledge(Protocol):
         return states
 
     def gain_bounds(self, weights: Complexes) -> Bounds:
-        amplitudes = np.abs(self.channels @ weights.conj())
-        spreads = np.array(self.spreads(weights))
-        low, high = np.maximum(amplitudes - spreads, 0), amplitudes + spreads
-        return Bounds(low * low / self.margin, high * high * self.margin)
+        signals = self.channels.dot(weights.conj()).tolist()
+        low, high = [], []
+        for signal, spread in zip(signals, self.spreads(weights), strict=True):
+            low.append(max(abs(signal) - spread, 0) ** 2 / self.margin)
+            high.append((abs(signal) + spread) ** 2 * self.margin)
+        return Bounds(np.array(low), np.array(high))
 
 
 class KnownChannels(Knowledge):

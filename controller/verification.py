@@ -59,12 +59,13 @@ def _kindest(setup: Setup, pilots_mw: Floats) -> tuple[Floats, Floats]:
 def verdicts(setup: Setup, plan: Plan, rates: Floats, measured: Measured | None) -> list[Verdict]:
     """Only a rate that is predicted, acknowledged and not contradicted is called met."""
     min_rates = setup.demand.min_rates
-    short = shortfalls(rates, min_rates) > 0
+    short = shortfalls(rates, min_rates).tolist()
+    refused = None if measured is None else shortfalls(measured.allowed, min_rates).tolist()
 
     def verdict(user: int) -> Verdict:
         if short[user]:
             return "dropped" if user in plan.dropped else "short"
-        if measured is not None and shortfalls(measured.allowed, min_rates)[user] > 0:
+        if refused is not None and refused[user]:
             return "contradicted"
         return "met" if setup.description.acknowledges else "unconfirmed"
 

@@ -102,10 +102,11 @@ class Options:
         """A choice whose assured rates meet these users' minimums, if one is found."""
         if users not in self._assured:
             self._assured[users] = None
-            choice, margins = self.start, Margins(*np.ones((2, len(self.everyone))))
+            choice, margins = self.start, None
             for headroom in HEADROOMS:
                 # Margins only grow, or two beams could each be sized on the other for ever.
-                margins = Margins(*map(np.maximum, margins, self._margins(choice, headroom)))
+                sized = self._margins(choice, headroom)
+                margins = sized if margins is None else Margins(*np.maximum(margins, sized))
                 choice = self._solve(users, margins)
                 if self._assured_users(choice) == set(users):
                     self._assured[users] = choice
@@ -179,12 +180,15 @@ class Options:
             power_control=demand.power_control,
             warm_start=start.decision if start and start.served == users else None,
         )
+        assert decision.codes is not None
+        if users == self.everyone:
+            plan = Plan(decision.codes, decision.powers_mw, decision.order, dropped=())
+            return Choice(users, decision, plan)
         powers_mw = np.zeros(len(channels)) if demand.power_control else self._limits_mw.copy()
         powers_mw[picked] = decision.powers_mw
         # Decoded first, a user that cannot be silenced disturbs nobody.
         dropped = tuple(user for user in self.everyone if user not in users)
         order = dropped + tuple(users[place] for place in decision.order)
-        assert decision.codes is not None
         return Choice(users, decision, Plan(decision.codes, powers_mw, order, dropped))
 
 

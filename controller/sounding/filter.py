@@ -102,7 +102,8 @@ class Filter:
         kernels.find_directions(self._state, self._trend, self._directions)
         # The common phase is neither known nor needed; left alone, its variance would only grow.
         kernels.forget_phase(self._matrix, self._directions, self._scratch)
-        self._parts += [pace * (1 + 2 * blind) * self.energy for pace in self._paces]
+        for part, pace in enumerate(self._paces):
+            self._parts[part] += pace * (1 + 2 * blind) * self.energy
         self._sum_up()
 
     def _sum_up(self) -> None:

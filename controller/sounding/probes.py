@@ -47,7 +47,7 @@ class Prober:
         """
         draws = self._rng.random((len(filters), count, 2 * len(self._elements))) - 0.5
         turns = np.exp(2j * np.pi * self._rng.random((count, len(filters))))
-        wanted = turns @ [one.response * (REFERENCE / math.sqrt(one.energy)) for one in filters]
+        wanted = turns.dot([one.response * (REFERENCE / math.sqrt(one.energy)) for one in filters])
         for one, draw in zip(filters, draws, strict=True):
             doubts = one.times_covariance(draw).view(complex)
             wanted += doubts * math.sqrt(count / (energy(doubts) + TINY))

@@ -85,7 +85,7 @@ class Readings:
         weights = self.weights.astype(complex, copy=False)
         count = len(weights) if self.groups is None else 2 * len(weights)
         rows, residuals = np.empty((count, len(response)), complex), np.empty(count)
-        known = weights, weights @ response, self.values
+        known = weights, weights.dot(response), self.values
         if self.groups is None:
             linearise_amplitudes(*known, blur, rows, residuals)
         else:

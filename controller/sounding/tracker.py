@@ -128,4 +128,4 @@ class Tracker(Knowledge):
     def _publish(self) -> None:
         silence = np.zeros(len(self._states), complex)
         responses = [track.filter.response if track.filter else silence for track in self._tracks]
-        self.channels = np.conj(responses) / self._pilots[:, None]
+        self.channels = np.asarray(np.conj(responses) / self._pilots[:, None], complex)
