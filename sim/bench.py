@@ -36,7 +36,6 @@ class Score:
     cycles: int
     share_met: float
     mean_sum_rate: float
-    mean_rates: tuple[float, ...]
 
     def __str__(self) -> str:
         if not self.cycles:
@@ -70,17 +69,15 @@ class SimBench:
         self._max_power_mw = from_db([user.max_power_dbm for user in config.users])
         self._min_rates = np.array([user.min_rate for user in config.users])
         self._steps = self._steps_met = 0
-        self._rate_totals = np.zeros(len(config.users))
+        self._sum_rate_total = 0.0
 
     def score(self) -> Score:
         """Means are 0 before the first `apply`."""
         steps = max(self._steps, 1)
-        means = self._rate_totals / steps
-        return Score(
-            self._steps, self._steps_met / steps, float(means.sum()), tuple(means.tolist())
-        )
+        return Score(self._steps, self._steps_met / steps, self._sum_rate_total / steps)
 
     def describe(self) -> Description:
+        noise_dbm = self._receiver.noise_dbm if self._settings.describes_noise else None
         return Description(
             elements=self.states.shape[0],
             states=self.states.shape[1],
@@ -88,7 +85,7 @@ class SimBench:
             readings=self._settings.readings,
             max_probes=self._settings.max_probes,
             power_control=self._settings.power_control,
-            reading_noise_dbm=self._receiver.noise_dbm if self._settings.states_noise else None,
+            reading_noise_dbm=noise_dbm,
         )
 
     def apply(
@@ -114,7 +111,7 @@ class SimBench:
         rates = sic_rates(gains * powers_mw / from_db(self._config.noise_dbm), order)
         self.applied = Applied(codes, powers_mw, tuple(order), rates)
         self._steps_met += not shortfalls(rates, self._min_rates).any()
-        self._rate_totals += rates
+        self._sum_rate_total += float(rates.sum())
         return codes.copy()
 
     def measure(self, probes: Ints) -> Measurement:

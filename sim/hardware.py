@@ -5,6 +5,7 @@ import numpy as np
 from ..model.arrays import Complexes
 from ..model.config import Config
 from ..model.files.document import Location
+from ..model.states import even_states
 from .settings import FlawSettings
 
 
@@ -16,7 +17,7 @@ def nominal_states(config: Config, flaws: FlawSettings) -> Complexes:
 
         count = configured_states(config).shape[1]
     if flaws.table is None:
-        return np.tile(np.exp(2j * np.pi * np.arange(count) / count), (elements, 1))
+        return even_states(elements, count)
     from ..calibration import load
 
     states = load(flaws.table).states

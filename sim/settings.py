@@ -77,7 +77,7 @@ class SimSettings(Settings):
     max_probes: int = Field(256, ge=1, le=65_535)
     power_control: bool = True
     flaws: FlawSettings = FlawSettings()
-    states_noise: bool = True  # whether `describe` gives the reading noise
+    describes_noise: bool = True  # whether `describe` gives the reading noise
     lost_readings: float = Field(0, ge=0, le=1)  # the share that come back as NaN
     lag_steps: int = Field(0, ge=0, le=MAX_LAG)  # readings show the scene this many applies ago
     lag_probes: int = Field(0, ge=0, le=MAX_LAG)  # and the beam this many probes ago

@@ -75,7 +75,7 @@ def test_readings_carry_the_stated_noise(sim, noise_dbm):
     assert bench.describe().reading_noise_dbm == noise_dbm
     power_dbm = 10 * np.log10(np.mean(np.abs(bench.measure(PROBES).readings) ** 2))
     assert power_dbm == pytest.approx(noise_dbm, abs=0.5)
-    assert bench_with(states_noise=False).describe().reading_noise_dbm is None
+    assert bench_with(describes_noise=False).describe().reading_noise_dbm is None
 
 
 def test_a_share_of_the_readings_can_be_lost():
