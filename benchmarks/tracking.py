@@ -15,6 +15,7 @@ ROWS = (
     ("Fast, complex", PROMISED.format(20), 4, {"speed": 10}),
     ("Fast, power", "", 2, {"speed": 10, "readings": "power"}),
     ("Slow, complex, no line of sight", "", 2, {"channel": "nlos"}),
+    ("Fast, complex, no line of sight", "", 2, {"speed": 10, "channel": "nlos"}),
     ("Slow, complex, 3 users at r = 2", "", 2, {"users": 3, "min_rate": 2}),
     ("Slow, complex, N = 256", "", 1, {"elements": 256}),
 )
