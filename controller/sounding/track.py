@@ -81,16 +81,18 @@ class Track:
         if self.filter is None:
             return 0.0, self.spread(weights)
         amplitude, variance = self.filter.arriving(weights)
+        deviations = VERIFIED_SHARE * self._deviations
         if len(readings):
             miss = abs(complex(readings.values[0])) - amplitude
             variance *= self._widening**2
-            broken = miss**2 > self._deviations**2 * (variance + noise / 2)
+            surprise = abs(miss) / math.sqrt(variance + noise / 2)
+            broken = surprise > self._deviations
             self._misses = min(max(self._misses + broken - self._allowed_misses, 0), MOST_MISSES)
             # After a surprise, only the reading is left to go by.
-            trust = 1.0 if broken else variance / (variance + noise / 2)
+            trust = 1.0 if surprise > deviations else variance / (variance + noise / 2)
             amplitude, variance = amplitude + trust * miss, trust * noise / 2
             self.take(readings)
-        spread = VERIFIED_SHARE * self._deviations * math.sqrt(variance)
+        spread = deviations * math.sqrt(variance)
         return max(amplitude - spread, 0.0), amplitude + spread
 
     def surveyed(self, fit: Fit | None, level: float, noise: float) -> None:

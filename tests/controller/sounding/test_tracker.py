@@ -105,7 +105,8 @@ def test_a_smaller_outage_buys_a_wider_margin_for_every_user(amplitudes):
 
 
 @either_readings
-def test_a_blockage_just_after_the_sounding_is_not_reported_as_met(readings):
+@pytest.mark.parametrize(("left", "within_noise"), [(0.15, True), (0.14, False)])
+def test_a_blockage_just_after_the_sounding_is_not_reported_as_met(readings, left, within_noise):
     class Blocking(Lab):
         coming = None
 
@@ -115,12 +116,14 @@ def test_a_blockage_just_after_the_sounding_is_not_reported_as_met(readings):
 
     lab = Blocking(readings=readings, amplitudes=(1, 0.2))
     run = settled(lab)
-    lab.coming = (1, 0.14)
+    lab.coming = (1, left)
     seen = run.cycles(10)
     struck = seen.reports[0]
     assert not seen.met[0, 1] and struck.verdicts[1] == "contradicted"
     assert not struck.feasible and struck.rates[1] < 3
-    assert struck.measured_rates[1] < 3 < struck.expected_rates[1]
+    assert max(struck.measured_rates[1], 3) < struck.expected_rates[1]
+    # Noise may lift the one reading over the minimum; the verdict must not follow it there.
+    assert struck.measured_rates[1] < 3 or within_noise
     assert seen.met[3:].all() and seen.claimed[3:].all()
 
 
