@@ -19,8 +19,8 @@ from beamloop.model.config import ControlSettings, LoopSettings
 from benchmarks import markdown
 
 CYCLES = 100_000
-BASELINE_CYCLES = 5_000
-PERIOD_S = 0.003
+BASELINE_CYCLES = 3_000
+PERIOD_S = 0.005
 PAGE_POLL_S = 0.1
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from beamloop.controller import Daemon
 from benchmarks.markdown import section, table
 from benchmarks.tracking_scenes import KINDS, scene, score, street_canyon
 from tests.support import public_data
@@ -19,12 +20,21 @@ ROWS = (
     ("Slow, complex, 3 users at r = 2", "", 2, {"users": 3, "min_rate": 2}),
     ("Slow, complex, N = 256", "", 1, {"elements": 256}),
 )
+PACED = "Slow, complex, at a period of 20 ms"
 TIME_TARGETS = {
+    PACED: "1 ms, 5 ms",
     "Slow, complex": "1 ms, 5 ms",
     "Slow, power": "1 ms, 5 ms",
     "Fast, complex": "1 ms, 5 ms",
     "Slow, complex, N = 256": "20 ms",
 }
+
+
+def paced_times_s():
+    config = scene(KINDS[0], 0)
+    loop = config.loop.model_copy(update={"period_s": 0.02})
+    with Daemon(config.model_copy(update={"loop": loop})) as daemon:
+        return [report.compute_s for report in daemon.run(500)][30:]
 
 
 def main():
@@ -67,17 +77,19 @@ def main():
     section(
         "Sounded cycle time",
         """The controller's own time in the same cycles: sounding, solving, verifying and
-        reporting, less the time spent in the bench. The cycles run back to back. In a loop that
-        sleeps between cycles the processor's caches go cold, and each takes longer.""",
+        reporting, less the time spent in the bench. The cycles run back to back, except in the
+        last row. There the daemon sleeps between cycles, and each takes longer, probably because
+        the processor's caches go cold.""",
     )
+    times_s = {name: result.compute_s for name, _, result in results} | {PACED: paced_times_s()}
     table(
         ("Scene", "Median", "99th percentile", "Target"),
         [
             (
                 name,
-                *(f"{s * 1e3:.2f} ms" for s in np.percentile(result.compute_s, [50, 99])),
+                *(f"{s * 1e3:.2f} ms" for s in np.percentile(each, [50, 99])),
                 TIME_TARGETS.get(name, ""),
             )
-            for name, _, result in results
+            for name, each in times_s.items()
         ],
     )
