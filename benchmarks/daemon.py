@@ -88,7 +88,7 @@ def main():
     demo = load_config(STARTERS / "demo.yaml")
     alone = demo.model_copy(update={"loop": LoopSettings(period_s=PERIOD_S)})
     served = alone.model_copy(update={"control": ControlSettings(endpoint="tcp://127.0.0.1:*")})
-    runs = {"A bare `sleep` loop": (bare_sleep_starts(BASELINE_CYCLES), 0)}
+    runs = {"A bare `sleep` loop": (bare_sleep_starts(BASELINE_CYCLES), None)}
     with Daemon(alone) as daemon:
         runs["The daemon alone"] = run(daemon, BASELINE_CYCLES)[:2]
     with tempfile.TemporaryDirectory() as folder:
@@ -115,7 +115,8 @@ def main():
     for name, (starts_s, overruns) in runs.items():
         jitters = zip(jitter_us(starts_s), bare_us, strict=True)
         cells = [f"{ours:.0f} µs ({ours / bare:.1f}×)" for ours, bare in jitters]
-        rows.append([name, f"{len(starts_s):,}", *cells, f"{overruns / len(starts_s):.2%}"])
+        share = "not counted" if overruns is None else f"{overruns / len(starts_s):.2%}"
+        rows.append([name, f"{len(starts_s):,}", *cells, share])
     markdown.table(["Loop", "Cycles", "Median jitter", "99th percentile", "Overruns"], rows)
     tenths = (1, 2, 5, 10)
     markdown.table(
