@@ -10,8 +10,9 @@ from ..model.config import Config
 from ..model.errors import BenchError
 from .demand import Demand
 from .knowledge import Knowledge, KnownChannels
-from .optimizer import check_method, compile_kernels
+from .optimizer import check_method
 from .planning import Planner
+from .warm_up import warm_up
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Setup:
         states = states_for(config, calibration, description.states)
         demand = Demand.of(config, description.power_control)
         check_method(demand.method, users=len(config.users), objective=demand.objective)
-        compile_kernels()
+        warm_up(config.sounded)
         knowledge = knowledge_for(config, description, states, config.sounded)
         return cls(config, description, states, demand, knowledge, Planner(states))
 

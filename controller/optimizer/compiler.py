@@ -2,6 +2,7 @@
 
 import gc
 import logging
+from collections.abc import Callable
 from functools import cache
 from types import ModuleType
 
@@ -13,8 +14,11 @@ def load_kernels() -> ModuleType:
     return kernels
 
 
-def compile_kernels() -> None:
-    """Have the search ready, so that no later call waits. Logs a line if it has to compile."""
+def compile_kernels(on_compile: Callable[[], None] = lambda: None) -> None:
+    """Have the search ready, so that no later call waits.
+
+    If the cache does not hold it, this first logs a line and calls `on_compile`.
+    """
     from numba.core.event import Event, Listener, install_listener
 
     from .solver import solve
@@ -27,6 +31,7 @@ def compile_kernels() -> None:
                 logging.getLogger(__name__).info(
                     "Compiling the optimiser; this takes about 15 s and is kept for later starts"
                 )
+                on_compile()
             self.announced = True
 
         def on_end(self, event: Event) -> None:
