@@ -13,7 +13,7 @@ from pydantic import Field
 
 from ..model import limits
 from ..model.arrays import Complexes, Floats
-from ..model.config import Config
+from ..model.config import Config, allows_states
 from ..model.errors import InputError
 from ..model.files.document import Document
 from ..model.files.output import replacing
@@ -182,9 +182,7 @@ def _mismatch(calibration: Calibration, config: Config, count: int | None) -> st
         return f"{elements} elements, and the array has {array.elements}"
     if count not in (None, states):
         return f"{states} states, and the bench has {count}"
-    # A table need not use every code that its bits can spell: 44 states take 6 bits.
-    suits = array.states in (None, states) and array.bits in (None, (states - 1).bit_length())
-    if count is None and not suits:
+    if count is None and not allows_states(array, states):
         return f"{states} states, and the array has {array.state_count}"
     if calibration.element_map not in (None, wiring(config)):
         return "another element_map"

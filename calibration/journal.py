@@ -14,7 +14,7 @@ from pydantic import Field
 from ..model import limits
 from ..model.errors import BeamloopError, InputError
 from ..model.files.document import Document
-from ..model.files.output import replacing
+from ..model.files.output import json_numbers, replacing
 from ..model.files.settings import Settings, validate
 from ..model.files.text import read_text
 from ..model.states import check_codes
@@ -111,11 +111,7 @@ def _line(data: dict[str, Any]) -> str:
 
 def _batch_line(batch: Batch) -> str:
     codes, readings = batch
-    if np.iscomplexobj(readings):
-        readings = np.stack([readings.real, readings.imag], axis=-1)
-    known = readings.astype(object)
-    known[~np.isfinite(readings)] = None  # JSON has no NaN
-    return _line({"codes": codes.tolist(), "readings": known.tolist()})
+    return _line({"codes": codes.tolist(), "readings": json_numbers(readings)})
 
 
 def _parse(line: str) -> dict[str, Any]:

@@ -61,14 +61,14 @@ def calibrate(
     from .. import calibration
     from ..model.config import load_config
     from ..model.errors import InputError, LinkError
+    from ..model.files.figures import check_picture_name
     from .findings import show_calibration
 
     settings = load_config(config)
     _check_outputs(config, target)  # first, as a folder such as . has no suffix to change
     journal, plot = target.with_suffix(".readings.jsonl"), plot or target.with_suffix(".png")
     _check_outputs(config, target, plot)
-    if plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"{plot}: a picture's name must end in .png, .pdf or .svg")
+    check_picture_name(plot)
     if refit and (resume or probes is not None):
         raise InputError("--refit takes no probes; leave out --resume and --probes")
     asked: dict[str, Any] = {"source": source, "angle_deg": angle}

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..model.arrays import Ints
-from ..model.config import Config
+from ..model.config import Config, allows_states
 from ..model.errors import BeamloopError, BenchError, InputError, LinkError
 from ..model.limits import MAX_DB
 from ..model.states import check_codes
@@ -164,9 +164,7 @@ def _difference(bench: Description, config: Config) -> str | None:
         return f"{bench.elements} elements, and the configuration has {array.elements}"
     # A measured table replaces the ideal states. Its own count is compared with the bench's where
     # it is loaded, which is also before anything is applied.
-    # Shifters need not use every code that their bits can spell: 44 states take 6 bits.
-    fits = array.states == bench.states or array.bits == int(bench.states - 1).bit_length()
-    if array.calibration is None and not fits:
+    if array.calibration is None and not allows_states(array, bench.states):
         return f"{bench.states} states, and the configuration has {array.state_count}"
     if sorted(bench.users) != sorted(config.names):
         return f"users {list(bench.users)}, and the configuration has {list(config.names)}"

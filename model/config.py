@@ -69,6 +69,11 @@ class ArraySettings(Settings):
         return self.states if self.bits is None else 2**self.bits
 
 
+def allows_states(array: ArraySettings, count: int) -> bool:
+    """Shifters need not use every code that their bits can spell: 44 states take 6 bits."""
+    return array.states in (None, count) and array.bits in (None, int(count - 1).bit_length())
+
+
 class PathSettings(Settings):
     gain: float | None = Field(None, ge=-1e15, le=1e15)
     gain_db: Decibels | None = None

@@ -17,6 +17,11 @@ def even_states(elements: int, count: int) -> Complexes:
     return np.tile(np.exp(2j * np.pi * np.arange(count) / count), (elements, 1))
 
 
+def code_bits(count: int) -> Ints:
+    """The (Q, bits) table of each code's bits, the least significant first."""
+    return np.arange(count)[:, None] >> np.arange((count - 1).bit_length()) & 1
+
+
 def weights_of(states: Complexes, codes: ArrayLike) -> Complexes:
     """The weights that codes (..., N) select, shape (..., N)."""
     elements = len(states)

@@ -5,7 +5,7 @@ import numpy as np
 from ..model.arrays import Complexes
 from ..model.config import Config
 from ..model.files.document import Location
-from ..model.states import even_states
+from ..model.states import code_bits, even_states
 from .settings import FlawSettings
 
 
@@ -50,7 +50,7 @@ def flawed_states(nominal: Complexes, flaws: FlawSettings, rng: np.random.Genera
     """The (N, Q) table that the array really has. Each bit adds its error when it is set."""
     elements, count = nominal.shape
     codes = np.arange(count)
-    bits = (codes[:, None] >> np.arange((count - 1).bit_length())) & 1
+    bits = code_bits(count)
     per_bit = (elements, bits.shape[1])
     phase_deg = rng.uniform(-1, 1, (elements, 1)) * flaws.phase_offset_deg
     phase_deg = phase_deg + rng.standard_normal(per_bit) @ bits.T * flaws.bit_phase_deg

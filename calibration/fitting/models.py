@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.arrays import Complexes, Floats, Ints
-from ...model.states import even_states
+from ...model.states import code_bits, even_states
 from .observations import phasors, sums_by
 from .solver import Tangent
 
@@ -15,7 +15,7 @@ _SMOOTH_TERMS = 12
 
 def bit_signs(count: int) -> Floats:
     """(Q, bits): +1 where a code has the bit set, else -1."""
-    return 2.0 * (np.arange(count)[:, None] >> np.arange((count - 1).bit_length()) & 1) - 1
+    return 2.0 * code_bits(count) - 1
 
 
 def cosines(count: int, terms: int) -> Floats:

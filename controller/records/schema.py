@@ -8,6 +8,7 @@ import numpy as np
 from ...drivers.bench import Measurement
 from ...model.arrays import Ints
 from ...model.errors import BenchError
+from ...model.files.output import json_numbers
 
 APPLICATION_ID = 0x424D4C50  # "BMLP"
 FORMAT_VERSION = 1
@@ -42,12 +43,7 @@ def encode_outcome(outcome: Ints | Measurement | BenchError) -> dict[str, Any]:
         return {"error": str(outcome)}
     if not isinstance(outcome, Measurement):
         return {"read_back": outcome}
-    readings = outcome.readings
-    if np.iscomplexobj(readings):
-        readings = np.stack([readings.real, readings.imag], axis=-1)
-    lost = ~np.isfinite(readings)
-    kept = np.where(lost, np.array(None), readings) if lost.any() else readings
-    return {"time_s": outcome.time_s, "readings": kept}
+    return {"time_s": outcome.time_s, "readings": json_numbers(outcome.readings)}
 
 
 def decode_measurement(exchange: dict[str, Any]) -> Measurement:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...model.arrays import Complexes, Floats, Ints
+from ...model.states import code_bits
 from .acquisition import Fit
 from .readings import Readings, energy
 
@@ -33,7 +34,7 @@ def refined_table(
     generalised cross-validation says that the errors predict readings they were not fitted to.
     """
     elements, count = states.shape
-    bits = (np.arange(count)[:, None] >> np.arange((count - 1).bit_length()) & 1) - 0.5
+    bits = np.where(code_bits(count), 0.5, -0.5)
     blocks, misses, freedoms = zip(*(_equations(bits[c], r, f) for c, r, f in heard), strict=True)
     rows, residuals, freedom = np.concatenate(blocks), np.concatenate(misses), sum(freedoms)
     strengths, basis = np.linalg.eigh(rows.T @ rows)

@@ -1,7 +1,5 @@
 """A survey: enough random probes to place every user from nothing."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...drivers.bench import Measurement
@@ -57,17 +55,10 @@ def survey_weights(states: Complexes, codes: Ints) -> Complexes:
     return weights  # type: ignore[return-value]
 
 
-class Findings(NamedTuple):
-    """Each user's fit, if it has one, and the (N, Q) table that the fits rest on."""
-
-    fits: list[Fit | None]
-    states: Complexes
-
-
 def with_bit_errors(
     states: Complexes, codes: Ints, sweep: Sweep, fits: list[Fit | None]
-) -> Findings:
-    """The fits again, on a table with each bit's error, if that explains the readings better."""
+) -> tuple[list[Fit | None], Complexes]:
+    """The fits and their (N, Q) table, with each bit's error if that explains more."""
     weights = weights_of(states, codes)
     heard = [
         (codes[np.isfinite(sweep.values[:, user])], sweep.readings(weights, user), fit)
@@ -75,11 +66,11 @@ def with_bit_errors(
         if fit is not None
     ]
     if not (heard and (refined := refined_table(states, heard))):
-        return Findings(fits, states)
+        return fits, states
     states, optimism = refined
     weights = weights_of(states, codes)
     fits = [
         None if fit is None else refit(sweep.readings(weights, user), fit, optimism)
         for user, fit in enumerate(fits)
     ]
-    return Findings(fits, states)
+    return fits, states

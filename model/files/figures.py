@@ -13,6 +13,12 @@ if TYPE_CHECKING:
 
 # The Okabe-Ito palette, which stays distinct for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F", "#000000")
+PICTURE_FORMATS = ("png", "pdf", "svg")
+
+
+def check_picture_name(path: Path) -> None:
+    if path.suffix.lower()[1:] not in PICTURE_FORMATS:
+        raise InputError(f"{path}: a picture's name must end in .png, .pdf or .svg")
 
 
 @contextmanager
@@ -25,8 +31,7 @@ def figure(path: Path, size: tuple[float, float]) -> Iterator["Figure"]:
     from matplotlib.figure import Figure
     from matplotlib.rcsetup import cycler
 
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"{path}: a picture's name must end in .png, .pdf or .svg")
+    check_picture_name(path)
     with mpl.rc_context(
         {
             "axes.grid": True,

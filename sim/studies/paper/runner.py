@@ -12,6 +12,7 @@ from ....controller.optimizer.checks import choice, whole_number
 from ....controller.optimizer.paper import cvxpy_step, dual_step
 from ....model.errors import BeamloopError, InputError
 from ....model.files.document import fold
+from ....model.files.figures import PICTURE_FORMATS
 from ..tables import Table, make_folder, write_table
 from ..workers import Progress, counted, run_locally, worker_count
 from . import beams, extras, rates
@@ -60,7 +61,7 @@ def reproduce_paper(
     """
     names, solver, picture_format = _names(only), fold(solver), fold(picture_format)
     choice("solver", solver, tuple(_SOLVERS))
-    choice("the picture format", picture_format, ("png", "pdf", "svg"))
+    choice("the picture format", picture_format, PICTURE_FORMATS)
     realisations = whole_number("realisations", realisations, MAX_REALISATIONS)
     if seed < 0:
         raise InputError(f"seed is {seed}; it must be 0 or more")
