@@ -1,10 +1,8 @@
 """From measurements or VNA files to a state table, and its file."""
 
-from .checking import Findings, check
-from .file import Calibration, Quality, load
-from .importing.sources import import_states
-from .over_air import calibrate, refit
-from .picture import draw
+from typing import TYPE_CHECKING
+
+from ..model.lazy import late_names
 
 __all__ = [
     "Calibration",
@@ -17,3 +15,19 @@ __all__ = [
     "load",
     "refit",
 ]
+
+if TYPE_CHECKING:
+    from .checking import Findings, check
+    from .file import Calibration, Quality, load
+    from .importing.sources import import_states
+    from .over_air import calibrate, refit
+    from .picture import draw
+else:
+    _HOMES = {
+        ".checking": ("Findings", "check"),
+        ".file": ("Calibration", "Quality", "load"),
+        ".importing.sources": ("import_states",),
+        ".over_air": ("calibrate", "refit"),
+        ".picture": ("draw",),
+    }
+    __getattr__ = late_names(__name__, _HOMES)

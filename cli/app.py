@@ -1,29 +1,44 @@
 """The command tree."""
 
 import logging
+from importlib import import_module
 from importlib.metadata import version
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
+from typer.main import get_group
 
-from . import (
-    beams,
-    benches,
-    calibrate,
-    ctl,
-    emulate,
-    find_tones,
-    import_states,
-    init,
-    records,
-    run,
-    solve,
-    study,
+_MODULES = (
+    "run",
+    "solve",
+    "init",
+    "calibrate",
+    "import_states",
+    "beams",
+    "ctl",
+    "records",
+    "benches",
+    "find_tones",
+    "emulate",
+    "study",
 )
 
 
 class _Commands(TyperGroup):
+    """Each module's commands are built only when the search for one reaches it."""
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        for module in _MODULES:
+            if cmd_name not in self.commands:
+                group = get_group(import_module(f".{module}", __package__).app)
+                self.commands.update(group.commands)
+        return self.commands.get(cmd_name)
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        self.get_command(ctx, "")
+        return list(self.commands)
+
     def invoke(self, ctx: Any) -> Any:
         try:
             return super().invoke(ctx)
@@ -33,26 +48,12 @@ class _Commands(TyperGroup):
 
 app = typer.Typer(
     cls=_Commands,
-    help="Beams and powers for uplink mmWave NOMA, on a simulated or a real phased array.",
+    help="Calibrate, steer, scan and track a phased array, simulated or real, and choose its beams "
+    "and powers for uplink mmWave NOMA.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (
-    run,
-    solve,
-    init,
-    calibrate,
-    import_states,
-    beams,
-    ctl,
-    records,
-    benches,
-    find_tones,
-    emulate,
-    study,
-):
-    app.add_typer(module.app)
 
 
 def _show_version(asked: bool) -> None:

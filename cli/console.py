@@ -8,7 +8,6 @@ from time import monotonic
 from typing import TYPE_CHECKING
 
 from rich.console import Console
-from rich.progress import Progress, TimeRemainingColumn
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -30,6 +29,8 @@ def print_json(message: "BaseModel") -> None:
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[int, int], None]]:
     """A callback `(done, total)` that shows the time left: a bar, or plain lines in a log."""
+    from rich.progress import Progress, TimeRemainingColumn
+
     columns = (
         *Progress.get_default_columns()[:-1],
         TimeRemainingColumn(elapsed_when_finished=True),

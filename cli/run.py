@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from rich.live import Live
 
 from .console import err, out, print_json
 from .init import STARTERS
@@ -46,6 +45,8 @@ def run(
 ) -> None:
     """Run the daemon. However it ends, the bench is left safe."""
     with suppress(KeyboardInterrupt), ExitStack() as once_safe:
+        gc.disable()  # loading makes many objects, and no garbage
+        once_safe.callback(gc.enable)
         from ..model.config.schema import load_config
 
         settings = _with_control(load_config(config or STARTERS / "demo.yaml"), control)
@@ -56,6 +57,7 @@ def run(
             if asked_to_end():
                 return  # a library lost the interrupt while it loaded
             gc.freeze()  # a full collection of all that was loaded would overrun a cycle
+            gc.enable()
             summary = Summary(daemon)
             once_safe.callback(summary.show, err if as_json else out)
             _announce(daemon)
@@ -88,6 +90,8 @@ def _presenter(daemon: "Daemon", as_json: bool) -> Iterator[Callable[["Report"],
     if as_json or not out.is_terminal:
         yield print_json if as_json else print_report
         return
+    from rich.live import Live
+
     logging.disable(logging.WARNING)  # the view shows the events itself
     try:
         with Live(console=out, get_renderable=lambda: status_view(daemon.status())):

@@ -1,7 +1,8 @@
 """The optimiser, channel tracking, the loop and the daemon around it."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from ..model.lazy import late_names
 
 __all__ = [
     "Beam",
@@ -49,11 +50,4 @@ else:
         ".service.controller": ("Controller",),
         ".service.daemon": ("Daemon",),
     }
-
-    def __getattr__(name: str) -> object:
-        # Loaded on first use, so that a client does not wait for the compiler to import.
-        for home, names in _HOMES.items():
-            if name in names:
-                globals()[name] = value = getattr(import_module(home, __name__), name)
-                return value
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    __getattr__ = late_names(__name__, _HOMES)

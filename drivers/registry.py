@@ -6,17 +6,10 @@ from importlib.metadata import entry_points
 from ..model.config.document import fold
 from ..model.config.schema import NOBODY, Config
 from ..model.config.settings import Settings
-from .adi.settings import Adar1000Settings, PhaserSettings, check_settings
 from .bench import Bench
-from .instruments.assembly import check_parts, with_parts
-from .serial.driver import SerialSettings
 from .validation import CheckedBench, guarded, release
-from .zmq.bench import ZmqSettings
 
 ENTRY_POINT_GROUP = "beamloop.drivers"
-
-_WIRED: dict[str, type[Settings]] = {"serial": SerialSettings, "zmq": ZmqSettings}
-_IIO: dict[str, type[Settings]] = {"phaser": PhaserSettings, "adar1000": Adar1000Settings}
 
 
 def open_bench(config: Config) -> CheckedBench:
@@ -29,8 +22,10 @@ def open_bench(config: Config) -> CheckedBench:
             users = tuple(config.users[0].model_copy(update={"name": name}) for name in names)
             config = config.model_copy(update={"users": users})
         array = CheckedBench(bench, config, config.array.element_map)
-        if config.receiver is None and config.transmitters is None:
+        if not _has_parts(config):
             return array
+        from .instruments.assembly import with_parts
+
         bench = parts = with_parts(array, config)
         parts.open()
         return CheckedBench(parts, config)
@@ -41,18 +36,31 @@ def open_bench(config: Config) -> CheckedBench:
 
 def check_sections(config: Config) -> None:
     """Refuse a wrong setting of a built-in driver or part, touching no hardware."""
-    check_parts(config)
     name = config.driver.type
-    if name in _WIRED:
-        config.section("driver", _WIRED[name])
-    elif name in _IIO:
+    if name == "sim" and not config.driver.model_extra and not _has_parts(config):
+        return  # without waiting for the other drivers to load
+    from .adi.settings import Adar1000Settings, PhaserSettings, check_settings
+    from .instruments.assembly import check_parts
+    from .serial.driver import SerialSettings
+    from .zmq.bench import ZmqSettings
+
+    wired: dict[str, type[Settings]] = {"serial": SerialSettings, "zmq": ZmqSettings}
+    iio: dict[str, type[Settings]] = {"phaser": PhaserSettings, "adar1000": Adar1000Settings}
+    check_parts(config)
+    if name in wired:
+        config.section("driver", wired[name])
+    elif name in iio:
         check_settings(config)
     elif name == "sim":
         # A wired driver's keys may stay in the file while the simulator stands in for it.
-        spare = {key for settings in (_WIRED | _IIO).values() for key in settings.model_fields}
+        spare = {key for settings in (wired | iio).values() for key in settings.model_fields}
         for key in config.driver.model_extra or {}:
             if key not in spare:
                 raise config.error(("driver", key), "is not a setting; the simulator's go in sim")
+
+
+def _has_parts(config: Config) -> bool:
+    return config.receiver is not None or config.transmitters is not None
 
 
 def _driver(config: Config) -> Callable[[Config], Bench]:

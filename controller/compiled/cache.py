@@ -23,11 +23,18 @@ class KernelCache(FunctionCache):
     This keeps one file for each signature and processor: a checksum, then Numba's pickle.
     """
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, allocates: bool) -> None:
         super().__init__(function)  # type: ignore[no-untyped-call]
         self._cache_file: Any = self
+        self._allocates = allocates
         source = Path(function.__code__.co_filename)
         self._kernel, self._sources = f"{function.__name__}-{source.stem}", _digest(source)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own first imports all that it could ever compile, SciPy included."""
+        if self._allocates:
+            context.refresh()
+        return self._load_overload(signature, context)  # type: ignore[no-untyped-call]
 
     def load(self, key: tuple[object, ...]) -> Any:
         with suppress(OSError):

@@ -10,7 +10,7 @@ from numba import njit, types
 from numba.extending import overload
 
 from .cache import KernelCache
-from .linking import InlinedCompiler, PartCompiler, WholeCompiler
+from .pipeline import InlinedCompiler, PartCompiler, WholeCompiler
 
 if TYPE_CHECKING:
     from functools import _SingleDispatchCallable
@@ -74,5 +74,5 @@ def bare_entry(function: Function) -> Function:
 def _cached(function: Function, options: dict[str, Any]) -> Function:
     kernel: Any = njit(**options)(function)
     with suppress(RuntimeError):  # nowhere to write, so every start compiles
-        kernel._cache = KernelCache(function)
+        kernel._cache = KernelCache(function, allocates=options.get("_nrt", True))
     return cast(Function, kernel)

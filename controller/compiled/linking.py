@@ -8,12 +8,30 @@ an innermost loop is compiled once for each level above it. Here only the outerm
 from types import SimpleNamespace
 from typing import Any
 
+import llvmlite.binding as llvm
 from llvmlite.binding import Linkage
+from numba.core import config
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 
 
-class _Part(JITCodeLibrary):
+class _Library(JITCodeLibrary):
+    def _builder(self) -> Any:
+        """The loops are short, so unrolling them costs more than it gains."""
+        options = llvm.create_pipeline_tuning_options(int(config.OPT))
+        options.loop_vectorization, options.slp_vectorization = True, False
+        options.loop_unrolling = options.loop_interleaving = False
+        return llvm.create_pass_builder(self._codegen._tm, options)
+
+    def _optimize_functions(self, module: Any) -> None:
+        """Only enough to make it quick to link."""
+        module.data_layout = self._codegen._data_layout
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, self._builder())
+
+
+class Part(_Library):
     """Unoptimised code that is linked into its callers, and has no address of its own."""
 
     def _optimize_final_module(self) -> None:
@@ -32,7 +50,7 @@ class _Part(JITCodeLibrary):
         return SimpleNamespace(set_env=lambda name, environment: None)
 
 
-class _Inlined(_Part):
+class Inlined(Part):
     """Numba's `forceinline` does the same, but compiles its own `min` and the like once more."""
 
     def _optimize_final_module(self) -> None:
@@ -41,29 +59,14 @@ class _Inlined(_Part):
                 function.add_function_attribute("alwaysinline")
 
 
-class _Whole(JITCodeLibrary):
+class Whole(_Library):
     """Its parts are private, so the optimiser may drop the many arguments that they never read."""
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr and function.name.startswith("_ZN"):
                 function.linkage = Linkage.internal
-        super()._optimize_final_module()
-
-
-class PartCompiler(Compiler):
-    library: type[JITCodeLibrary] = _Part
-
-    def define_pipelines(self) -> Any:
-        state = self.state
-        state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
-        state.library.enable_object_caching()
-        return super().define_pipelines()
-
-
-class InlinedCompiler(PartCompiler):
-    library = _Inlined
-
-
-class WholeCompiler(PartCompiler):
-    library = _Whole
+        builder = self._builder()
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
+        passes.run(self._final_module, builder)

@@ -166,7 +166,7 @@ class Admission:
 
     def _assured_users(self, choice: Choice) -> set[int]:
         """Those of the served whose assured rates meet their minimums."""
-        rates, least = choice.plan.rates, self._asked.min_rates.tolist()
+        rates, least = choice.plan.outlook.assured, self._asked.minimums
         return {user for user in choice.served if rates[user] >= least[user] - RATE_TOLERANCE}
 
     def _margins(

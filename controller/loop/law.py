@@ -20,10 +20,10 @@ from ..tracking.monitor import Monitor, Receiver
 from .framing import FramePlanner, planner_for
 from .plan import Outlook, exercise_law, outlook_of
 from .planner import Planner
-from .report import Report, State
+from .report import Report, State, unchecked_report
 from .requirements import Requirements
 from .transmitters import Transmitters
-from .verdicts import Standing, verdicts
+from .verdicts import SERVED, Standing, verdicts
 
 
 class Exchanges(Receiver, Protocol):
@@ -60,65 +60,66 @@ class ControlLaw:
         monitor.begin_cycle(bench)
         estimator.sound(monitor, asked.min_rates)
         plan = self.planner.decide(estimator, asked)
-        requested_dbm = powers_to_dbm(plan.powers_mw.tolist(), asked.max_powers_dbm.tolist())
+        requested_dbm = powers_to_dbm(plan.powers_mw.tolist(), asked.limits_dbm)
         codes, read = bench.apply(plan.codes, requested_dbm, plan.order, self.config.loop.hold_s)
         monitor.applied(read.time_s)
         sent_dbm = self.transmitters.sent(requested_dbm, read.powers_dbm)
-        requested, latched = plan.codes.tolist(), codes.tolist()
-        outlook = plan.outlook
+        requested, latched, outlook = plan.codes.tolist(), codes.tolist(), plan.outlook
         if latched != requested or sent_dbm is not requested_dbm:
             weights = weights_of(estimator.table(self.states), codes)
             powers_mw = plan.powers_mw if sent_dbm is requested_dbm else powers_to_mw(sent_dbm)
             outlook = outlook_of(estimator, weights, powers_mw, plan.order, asked)
-        measured, allowed, objections = self._verify(codes, outlook)
+        measured, allowed, objections = self._verify(codes, sent_dbm, outlook)
         standing = self.planner.account(
             Standing(outlook.assured, allowed, objections, plan.dropped)
         )
-        min_rates, rates = asked.min_rates.tolist(), standing.rates
-        judged = verdicts(standing, min_rates, self.description.acknowledges)
+        judged = verdicts(standing, asked.minimums, self.description.acknowledges)
+        rates = standing.rates.copy()
         if "contradicted" in judged and self.sounded:
             rates = list(map(min, rates, standing.allowed))
-        faults = [*_misread(requested, latched), *self.transmitters.faults]
-        faults += [*dict.fromkeys(standing.objections.values())]
+        faults = self.transmitters.faults
+        if standing.objections or latched != requested:
+            faults = [*_misread(requested, latched), *faults, *standing.objections.values()]
 
-        return Report(
-            cycle=number,
-            state="running" if self.planner.held_codes is None else "holding",
-            users=self.description.users,
-            min_rates=min_rates,
-            rates=rates,
-            verdicts=judged,
-            sum_rate=sum(rates),
-            feasible=set(judged) <= {"met", "unconfirmed"},
-            requested_codes=requested,
-            codes=latched,
-            acknowledged=self.description.acknowledges,
-            requested_powers_dbm=requested_dbm,
-            powers_dbm=sent_dbm,
-            order=plan.order,
-            expected_rates=outlook.expected,
-            measured_rates=measured,
-            directions_deg=estimator.directions(),
-            frame=standing.frame,
-            probes=monitor.probes,
-            fault="; ".join(faults) or None,
+        return unchecked_report(
+            {
+                "cycle": number,
+                "state": "running" if self.planner.held_codes is None else "holding",
+                "users": list(self.description.users),
+                "min_rates": asked.minimums.copy(),
+                "rates": rates,
+                "verdicts": judged,
+                "sum_rate": sum(rates),
+                "feasible": SERVED.issuperset(judged),
+                "requested_codes": requested,
+                "codes": latched,
+                "acknowledged": self.description.acknowledges,
+                "requested_powers_dbm": requested_dbm.copy(),
+                "powers_dbm": list(sent_dbm),
+                "order": list(plan.order),
+                "expected_rates": outlook.expected.copy(),
+                "measured_rates": measured,
+                "directions_deg": estimator.directions(),
+                "frame": standing.frame,
+                "probes": monitor.probes,
+                "fault": "; ".join(dict.fromkeys(faults)) if faults else None,
+            }
         )
 
     def _verify(
-        self, codes: Ints, outlook: Outlook
+        self, codes: Ints, sent_dbm: Powers, outlook: Outlook
     ) -> tuple[list[float | None] | None, list[float], dict[int, str]]:
         """The rates as read, the most that the readings allow, and any objections to them."""
         estimator, monitor, verify = self.estimator, self.monitor, self.config.loop.verify
-        measured, rates, on = None, outlook.assured, outlook.decoding.snrs > 0
+        measured, rates = None, outlook.assured
         if self.description.readings == "none" or not (verify or self.sounded):
             return None, rates, {}
-        sending = on.nonzero()[0].tolist()
+        sending = [user for user, level in enumerate(sent_dbm) if level is not None]
         monitor.test(codes, sending, self._belief)
         if verify:
-            measured, rates = outlook.read(estimator.verify(codes, outlook.combiners, on, monitor))
-            monitor.test(
-                codes, sending, self._belief
-            )  # which that reading may have given cause for
+            evidence = estimator.verify(codes, outlook.combiners, sending, monitor)
+            measured, rates = outlook.read(evidence)
+            monitor.test(codes, sending, self._belief)  # that reading may have given cause
         return measured, rates, estimator.objections() | monitor.objections(sending)
 
     def _belief(self) -> Belief:

@@ -1,6 +1,6 @@
 """What the daemon says about itself. These are the JSON of `run`, telemetry, records and status."""
 
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict
 
@@ -61,6 +61,23 @@ class Report(_Message):
     cycle_s: float = 0.0
     compute_s: float = 0.0  # the part of `cycle_s` not spent waiting for the bench
     overruns: int = 0  # cycles so far that ended after the next was due
+
+
+_DEFAULTS = {name: field.default for name, field in Report.model_fields.items()}
+
+
+def unchecked_report(fields: dict[str, Any]) -> Report:
+    """From fields that already have their very types. Validating them is a tenth of a cycle."""
+    report = Report.__new__(Report)
+    report.__setstate__(
+        {
+            "__dict__": _DEFAULTS | fields,
+            "__pydantic_fields_set__": set(fields),
+            "__pydantic_extra__": None,
+            "__pydantic_private__": None,
+        }
+    )
+    return report
 
 
 class Event(_Message):

@@ -62,8 +62,15 @@ class Requirements:
     def problem(self, channels: Complexes, min_rates: Floats, rings: Rings) -> Problem:
         """For the optimiser, with the channels and minimums that margins have made of the real."""
         receiver = self.noise_mw, rings, self.cancellation_db
-        channels = np.ascontiguousarray(channels)
         return Problem(channels, min_rates, self.limits_mw, *receiver, self.lowest_mw, self.chains)
+
+    @cached_property
+    def minimums(self) -> list[float]:
+        return list(map(float, self.min_rates))
+
+    @cached_property
+    def limits_dbm(self) -> list[float]:
+        return list(map(float, self.max_powers_dbm))
 
     @cached_property
     def limits_mw(self) -> Floats:

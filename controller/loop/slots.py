@@ -39,9 +39,7 @@ def followed(
         # Margins as ratios ask too much of a tight slot, so the doubt itself is tuned against.
         choice, wanted = admission.adopt(users, start.decision), slot.min_rates[list(users)]
         for headroom in HEADROOMS if len(users) > 1 else ():
-            outlook = choice.plan.outlook
-            spreads = outlook.spreads[outlook.decoding.rows, admission.everyone]
-            doubt = doubt_of(estimator, asked, headroom * spreads)
+            doubt = doubt_of(estimator, asked, headroom * choice.plan.outlook.own_spreads)
             whole = slot.problem(estimator.channels, rates, shifters.table(estimator).rings)
             problem = among(whole, users)._replace(min_rates=wanted)
             doubt = Doubt(*(field[list(users)] for field in doubt))

@@ -6,6 +6,8 @@ from ...model.rates import RATE_TOLERANCE
 from .plan import Users
 from .report import FrameReport, Verdict
 
+SERVED = frozenset({"met", "unconfirmed"})
+
 
 class Standing(NamedTuple):
     """Where each user stands, over a cycle or over a frame."""

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from os import PathLike
 from pathlib import Path
 from time import perf_counter, sleep
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from ...calibration.file import configured_calibration
 from ...drivers.bench import Bench
@@ -17,14 +17,16 @@ from ...model.errors import BeamloopError, BenchError, not_safe
 from ..compiled.warm_up import warm_up
 from ..loop.changes import Mode
 from ..loop.law import ControlLaw, given_channels
-from ..loop.report import Report, Status
+from ..loop.report import Report, Status, unchecked_report
 from ..loop.requirements import Requirements
 from ..records.writing import Recorder, check_new
-from .control.server import ControlServer
-from .dashboard.server import Dashboard
 from .link import Link
 from .schedule import Schedule
 from .state import SharedState
+
+if TYPE_CHECKING:
+    from .control.server import ControlServer
+    from .dashboard.server import Dashboard
 
 log = logging.getLogger(__name__)
 
@@ -65,9 +67,15 @@ class Daemon:
             if record is not None:
                 check_new(Path(record))
             if config.control is not None:
-                self._control = resources.enter_context(closing(ControlServer(config.control)))
+                from .control import server as control
+
+                self._control = resources.enter_context(
+                    closing(control.ControlServer(config.control))
+                )
             if dashboard_port is not None:
-                self._dashboard = resources.enter_context(closing(Dashboard(dashboard_port)))
+                from .dashboard import server as page
+
+                self._dashboard = resources.enter_context(closing(page.Dashboard(dashboard_port)))
 
             self._link = Link(config)
             resources.push(self._leave_safe)
@@ -151,9 +159,8 @@ class Daemon:
             schedule.cycle_ended(perf_counter())
             if report.fault and report.fault[:_KIND] != (shared.latest.fault or "")[:_KIND]:
                 shared.note("fault", report.fault)
-        report = report.model_copy(
-            update={"time_s": began - shared.started, "overruns": schedule.overruns}
-        )
+        timing = {"time_s": began - shared.started, "overruns": schedule.overruns}
+        report = unchecked_report(vars(report) | timing)
         self._record(report)
         shared.latest = report
         if self._control is not None:

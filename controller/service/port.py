@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from time import perf_counter
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from ...drivers.bench import Measurement, Powers, ReadBack
 from ...drivers.pacing import Pacer
@@ -11,7 +11,7 @@ from ...drivers.waiting import check_interrupt
 from ...model.arrays import Ints
 from ...model.errors import BenchError
 from ..loop.law import ControlLaw
-from ..loop.report import Report
+from ..loop.report import Report, unchecked_report
 from ..records.schema import Exchange
 
 Reply = TypeVar("Reply", tuple[Ints, ReadBack], Measurement)
@@ -35,33 +35,38 @@ class Port:
         report = law.cycle(number, self)
         cycle_s = perf_counter() - began
         times = {"cycle_s": cycle_s, "compute_s": cycle_s - self._bench_s}
-        return report.model_copy(update=times)
+        return unchecked_report(vars(report) | times)
 
     def apply(
         self, codes: Ints, powers_dbm: Powers, order: Sequence[int], hold_s: float
     ) -> tuple[Ints, ReadBack]:
-        def send() -> tuple[Ints, ReadBack]:
-            return self.bench.apply(codes, powers_dbm, list(order), hold_s), self.bench.read_back()
-
-        return self._ask("apply", {"codes": codes, "powers_dbm": powers_dbm, "order": order}, send)
+        request: dict[str, object] = {"codes": codes, "powers_dbm": powers_dbm, "order": order}
+        return self._ask("apply", request, self._apply, codes, powers_dbm, list(order), hold_s)
 
     def measure(self, probes: Ints) -> Measurement:
         request: dict[str, object] = {"codes": probes}
         spent_s = self._bench_s
-        measurement = self._ask("measure", request, lambda: self.bench.measure(probes))
+        measurement = self._ask("measure", request, self.bench.measure, probes)
         if self._pacer is not None:
             self._pacer.took(len(probes), self._bench_s - spent_s)
             if self._pacer.limit != self.limit:
                 request["next_limit"] = self.limit = self._pacer.limit
         return measurement
 
+    def _apply(self, *decision: Any) -> tuple[Ints, ReadBack]:
+        return self.bench.apply(*decision), self.bench.read_back()
+
     def _ask(
-        self, op: Literal["apply", "measure"], request: dict[str, object], send: Callable[[], Reply]
+        self,
+        op: Literal["apply", "measure"],
+        request: dict[str, object],
+        send: Callable[..., Reply],
+        *arguments: object,
     ) -> Reply:
         self.asking, began = True, perf_counter()
         try:
             check_interrupt()
-            reply = send()
+            reply = send(*arguments)
         except BenchError as error:
             self.exchanges.append(Exchange(op, request, error))
             raise

@@ -2,12 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 from ...drivers.bench import Measurement
-from ...model.arrays import Bools, Complexes, Floats, Ints
+from ...model.arrays import Complexes, Floats, Ints
 
 Angles: TypeAlias = tuple[float, float]  # from broadside and in elevation, in degrees
+# What a probe of the applied codes says of |hᴴw|², (3, B, K): as read, or NaN where lost; the most
+# that a user's own rate may now rest on; and what it must count for as interference.
+Evidence: TypeAlias = Floats
 
 NOISIER = (
     "the receiver's noise has risen by 5 dB or more since the run began, so noise_dbm no longer "
@@ -28,14 +31,6 @@ class Measure(Protocol):
     def __call__(self, probes: Ints) -> Measurement: ...
 
 
-class Evidence(NamedTuple):
-    """What a probe of the applied codes says of |hᴴw|², each (B, K): combiners by users."""
-
-    gains: Floats  # as read; NaN where lost
-    own: Floats  # the most that a user's own rate may now rest on
-    rival: Floats  # what it must count for as interference
-
-
 class Estimator(ABC):
     """Its behaviour depends only on its seed and the readings, so a record can be replayed.
 
@@ -43,7 +38,7 @@ class Estimator(ABC):
     times the chains' weights (R, N). Behind one there is one beam, and its combiner is 1.
     """
 
-    channels: Complexes  # the best estimate, (K, N), each up to a phase; replaced, never changed
+    channels: Complexes  # C-ordered: the best (K, N), each up to a phase; replaced, never changed
     margin: float  # a fixed power ratio, on top of the spreads
     moves = True  # whether `channels` may change by themselves
     exercises: tuple[Callable[[], None], ...] = ()  # for `warm_up`
@@ -58,9 +53,9 @@ class Estimator(ABC):
 
     @abstractmethod
     def verify(
-        self, codes: Ints, combiners: Complexes, sending: Bools, measure: Measure
+        self, codes: Ints, combiners: Complexes, sending: list[int], measure: Measure
     ) -> Evidence:
-        """Probe the codes just applied. `combiners` (B, R) are unit rows, and `sending` is (K,)."""
+        """Probe the codes just applied. `combiners` (B, R) are unit rows."""
 
     def table(self, states: Complexes) -> Complexes:
         """The (N, Q) table that `channels` go with: `states`, unless a truer one was learnt."""

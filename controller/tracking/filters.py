@@ -3,31 +3,27 @@
 import numpy as np
 
 from ...model.arrays import Complexes, Floats
+from ..compiled.bundle import bundled
 from .acquisition import MOST_DENSE, Fit
 from .aperture import Aperture
 from .kernels import bounds
 from .kernels.absorbing import absorb
 from .kernels.bank import (
     BLUR,
-    MOST_PATHS,
     MOTIONS,
     OFFSET,
-    PACES,
     PARTS,
     PHASE_ERROR,
     SIZE_ERROR,
-    USER,
     VALUE,
     WAVES,
-    Bank,
+    empty_bank,
 )
-from .kernels.equations import NOTES
 from .kernels.motion import LEAST_ERROR
 from .readings import energy
 from .receiver import Batch, Pilot, Receiver
 from .tending import REMAINDER_PACES, REMAINDER_RATE, WAVE_PACES, Tender
 
-BATCH = 16  # readings in one update, whose cost grows as the square
 # Probing is counted in real equations: one for a power, and two for a complex reading.
 EAGERNESS = 16.0  # for each element, times the expected error
 MOST_WANTED = 128
@@ -40,58 +36,38 @@ class Filters:
     def __init__(
         self, table: Complexes, aperture: Aperture, factors: Floats, pilots: Floats
     ) -> None:
-        count, elements, self._aperture = len(pilots), len(table), aperture
-        self.users = users = np.zeros(count, USER)
-        users["pilot"], users["axes"], users["dense"] = (
-            pilots,
-            aperture.axes,
-            elements <= MOST_DENSE,
-        )
-        waves, rows = WAVES + 4 * (MOST_PATHS + 1), max(BATCH, len(factors))
-        size = max(waves + 2 * elements, 2 * rows)
-        dense = size if elements <= MOST_DENSE else waves
-        self.bank = Bank(
-            users,
-            means=np.zeros((count, 2, size)),
-            covariances=np.zeros((count, 3, dense, dense)),
-            stirs=np.zeros((count, 2, size)),
-            paces=np.zeros((count, 4, PACES)),
-            errors=np.zeros((count, PARTS)),
-            shadows=np.zeros((count, 2 * PARTS, 2, size)),
-            shapes=np.zeros((count, 4, PARTS, elements), complex),
-            layout=np.vstack([aperture.places, aperture.gains, factors]).copy(),
-            table=table.copy(),
-            inverses=1 / np.where(aperture.gains, aperture.gains, np.inf),
-            channels=np.zeros((count, elements), complex),
-            weights=np.zeros((rows, elements), complex),
-            work=np.zeros((4, 2 * rows, size)),
-            notes=np.zeros((2 * rows, NOTES)),
-        )
-        self._arrays, self.wanted, self.attention = tuple(self.bank), 0.0, False
-        self.tenders = [Tender(self.bank, k, aperture) for k in range(count)]
-        self._nothing = (
-            np.zeros((0, elements), np.int64),
-            np.zeros((count, 0, len(factors)), complex),
+        count, (elements, states), self._aperture = len(pilots), table.shape, aperture
+        dense = elements <= MOST_DENSE
+        self.buffer, self.bank = bundled(empty_bank(count, elements, states, len(factors), dense))
+        self.users = users = self.bank.users
+        users["pilot"], users["axes"], users["dense"] = pilots, aperture.axes, dense
+        self.bank.layout[:] = np.vstack([aperture.places, aperture.gains, factors])
+        self.bank.table[:] = table
+        self.bank.inverses[:] = 1 / np.where(aperture.gains, aperture.gains, np.inf)
+        self.wanted, self.attention = 0.0, False
+        self.tenders = [Tender(self.buffer, self.bank, k, aperture) for k in range(count)]
+        self._nothing = Batch(
+            np.zeros((0, elements), np.int64), np.zeros((0, count, len(factors)), complex), 0, False
         )
 
     def absorb(
         self, batch: Batch | None, cycles: tuple[float, float], ahead: float, testing: bool = False
     ) -> None:
         """See `kernels.absorbing`. Readings with a fault only let the time pass."""
-        codes, values = self._nothing if batch is None or batch.faulty else batch[:2]
-        self.wanted, attention = absorb(self._arrays, codes, values, *cycles, ahead, testing)
+        codes, values, _, _ = self._nothing if batch is None or batch.faulty else batch
+        step, late = cycles
+        self.wanted, attention = absorb(self.buffer, codes, values, step, late, ahead, testing)
         self.attention |= attention
 
     def spreads(self, beams: Complexes, deviations: float) -> Floats:
         out = np.empty((len(beams), len(self.users)))
-        bounds.spreads(self._arrays, np.ascontiguousarray(beams, complex), deviations, out)
+        bounds.spreads(self.buffer, beams, deviations, out)
         return out
 
     def judge(self, batch: Batch, combiners: Complexes, deviations: float) -> Floats:
         """Each |hᴴw|² as the batch's first probe read it, its least and its most: (3, B, K)."""
         out = np.empty((3, len(combiners), len(self.users)))
-        combiners = np.ascontiguousarray(combiners, complex)
-        bounds.judge(self._arrays, batch.codes, combiners, batch.values, deviations, out)
+        bounds.judge(self.buffer, batch.codes, combiners, batch.values, deviations, out)
         return out
 
     def start(self, k: int, fit: Fit, receiver: Receiver, pilot: Pilot, pace: float) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...calibration.receiver import powers_of
 from ...drivers.bench import Description
-from ...model.arrays import Bools, Complexes, Floats, Ints
+from ...model.arrays import Complexes, Floats, Ints
 from ...model.states import weights_of
 from ...model.units import from_db
 from .estimator import NOISIER, Estimator, Evidence, Measure
@@ -36,7 +36,12 @@ class Verifier:
         self._noises: defaultdict[tuple[int, int, int], Noise] = defaultdict(Noise)
 
     def test(
-        self, codes: Ints, combiners: Complexes | None, believed: Floats, margin: float, users: Ints
+        self,
+        codes: Ints,
+        combiners: Complexes | None,
+        believed: Floats,
+        margin: float,
+        users: list[int],
     ) -> tuple[Floats, Floats]:
         """The amplitudes as read, and where they refute the `believed` ones; else NaN.
 
@@ -50,7 +55,7 @@ class Verifier:
         histories = {
             (row, user): self._history(row, user, believed.item(row, user), math.sqrt(margin))
             for row in range(len(believed))
-            for user in users.tolist()
+            for user in users
         }
         count = 1 if all(each.measured for each in histories.values()) else _FIRST_READINGS
         for _ in range(_ROUNDS):
@@ -99,7 +104,10 @@ class KnownChannels(Estimator):
     moves = False
 
     def __init__(self, channels: Complexes, margin_db: float) -> None:
-        self.channels, self.margin = channels, float(from_db(margin_db))
+        self.channels, self.margin = (
+            np.array(channels, complex, order="C"),
+            float(from_db(margin_db)),
+        )
 
     def sound(self, measure: Measure, min_rates: Floats) -> None:
         """Nothing to learn."""
@@ -108,11 +116,11 @@ class KnownChannels(Estimator):
         return np.zeros((len(beams), len(self.channels)))
 
     def verify(
-        self, codes: Ints, combiners: Complexes, sending: Bools, measure: Measure
+        self, codes: Ints, combiners: Complexes, sending: list[int], measure: Measure
     ) -> Evidence:
         """With no receiver, nothing speaks against them."""
         shape = len(combiners), len(self.channels)
-        return Evidence(np.full(shape, np.nan), np.full(shape, np.inf), np.zeros(shape))
+        return np.array([np.full(shape, np.nan), np.full(shape, np.inf), np.zeros(shape)])
 
 
 class VerifiedChannels(KnownChannels):
@@ -125,24 +133,25 @@ class VerifiedChannels(KnownChannels):
         self._states, self._verifier = states, verifier
 
     def verify(
-        self, codes: Ints, combiners: Complexes, sending: Bools, measure: Measure
+        self, codes: Ints, combiners: Complexes, sending: list[int], measure: Measure
     ) -> Evidence:
         weights, masks = weights_of(self._states, codes), self._verifier.masks
         by_chain = (masks * weights) @ self.channels.conj().T
-        sizes, users = np.abs(combiners @ by_chain), np.flatnonzero(sending)
+        sizes = np.abs(combiners @ by_chain)
         if self._verifier.combines:
-            read, own = self._verifier.test(codes, combiners, sizes, self.margin, users)
+            read, own = self._verifier.test(codes, combiners, sizes, self.margin, sending)
             rival = own
         else:
             # Powers cannot be combined, so each user is scaled by how far its levels are out.
             total, plain = np.linalg.norm(by_chain, axis=0), np.abs(self.channels.conj() @ weights)
             believed = np.array([total, plain]) + 1e-300
-            _, shown = self._verifier.test(codes, None, believed, self.margin, users)
+            _, shown = self._verifier.test(codes, None, believed, self.margin, sending)
             ratios = 1 + (shown - believed) / believed[0]
             read = np.full(sizes.shape, np.nan)
             own, rival = sizes * np.fmin(*ratios).clip(0), sizes * np.fmax(*ratios)
         own = np.where(np.isnan(own), sizes**2 / self.margin, own**2)
-        return Evidence(read**2, own, np.where(np.isnan(rival), sizes**2 * self.margin, rival**2))
+        rival = np.where(np.isnan(rival), sizes**2 * self.margin, rival**2)
+        return np.array([read**2, own, rival])
 
     def objections(self) -> dict[int, str]:
         return dict.fromkeys(range(len(self.channels)), NOISIER) if self._verifier.noisier else {}

@@ -19,7 +19,7 @@ LOOSE_PHASE = 0.2  # the variance between repeats, in rad², that makes phases u
 
 
 class Batch(NamedTuple):
-    """What one measure read through `codes` (P, N): `values` (K, P, C) in √mW, NaN where lost."""
+    """What one measure read through `codes` (P, N): `values` (P, K, C) in √mW, NaN where lost."""
 
     codes: Ints
     values: Complexes
@@ -27,7 +27,7 @@ class Batch(NamedTuple):
     faulty: bool
 
     def part(self, probes: slice) -> "Batch":
-        return self._replace(codes=self.codes[probes], values=self.values[:, probes].copy())
+        return self._replace(codes=self.codes[probes], values=self.values[probes])
 
 
 @dataclass
@@ -71,8 +71,8 @@ class Receiver:
         while len(left):
             portion, left = left[: measure.limit], left[measure.limit :]
             parts.append(measure(portion))
-        values = np.concatenate([self._values(part) for part in parts], axis=1)[:, self.lag :]
-        return Batch(codes, values.copy(), parts[-1].time_s, any(part.fault for part in parts))
+        values = np.concatenate([self._values(part) for part in parts])[self.lag :]
+        return Batch(codes, values, parts[-1].time_s, any(part.fault for part in parts))
 
     def _values(self, found: Measurement) -> Complexes:
         values: Any = found.readings[..., None]
@@ -81,7 +81,7 @@ class Receiver:
             values = chains if self.complex else np.concatenate([chains, values], axis=2)
         if not self.complex:
             values = np.sqrt(values)
-        return np.array(values.transpose(1, 0, 2), complex, order="C")
+        return np.ascontiguousarray(values, complex)
 
     def find_floors(self, values: Complexes) -> None:
         """From (K, P, C) readings of different probes: a lowest one that recurs is no reading."""

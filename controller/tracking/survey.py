@@ -34,7 +34,7 @@ class Sweep(NamedTuple):
     @classmethod
     def of(cls, batches: list[Batch]) -> "Sweep":
         codes = np.concatenate([batch.codes for batch in batches])
-        values = np.concatenate([batch.values for batch in batches], axis=1)
+        values = np.concatenate([batch.values for batch in batches]).transpose(1, 0, 2).copy()
         return cls(codes, values, np.arange(len(batches)).repeat([len(b.codes) for b in batches]))
 
     def repeats(self) -> Ints:

@@ -37,14 +37,9 @@ _LOOSE = "loose_value", "loose_cross", "loose_rate"
 class Tender:
     """Looks after user `k` of a bank."""
 
-    def __init__(self, bank: Bank, k: int, aperture: Aperture) -> None:
+    def __init__(self, buffer: Ints, bank: Bank, k: int, aperture: Aperture) -> None:
         self.user, self.means, self.covariances = bank.users[k], bank.means[k], bank.covariances[k]
-        self.paces, self.shadows, self._arrays, self._k = (
-            bank.paces[k],
-            bank.shadows[k],
-            tuple(bank),
-            k,
-        )
+        self.paces, self.shadows, self._buffer, self._k = bank.paces[k], bank.shadows[k], buffer, k
         self._carrier, self._aperture = bank.shapes[k, NOW, 0], aperture
         self.wave_rates = np.where(np.arange(4) < 2 + aperture.axes, WAVE_RATES, 0)
         self.live = (aperture.gains > 0).repeat(2)  # doubt of a dead element could never be settled
@@ -141,7 +136,7 @@ class Tender:
     def _rebase(self) -> None:
         """Keep the carrier's gain near 1, and the doubt where it belongs."""
         if self.user["dense"] and not self.user["changed"]:
-            rebase(self._arrays, self._k)
+            rebase(self._buffer, self._k)
         if abs(gain := self.means[0, WAVES]) > 0.5:
             (start, dense, size), scale, self.means[0, WAVES] = self.extent, math.exp(gain), 0
             self.means[:, start:size] *= scale
@@ -209,4 +204,6 @@ class Tender:
         kept = order[: self.extent[1]]
         self.means[:, : len(order)] = self.means[:, order]
         self.covariances[:, : len(kept), : len(kept)] = self.covariances[:, kept][:, :, kept]
+        self.covariances[:, len(kept) :] = self.covariances[:, :, len(kept) :] = 0
+        self.means[:, len(order) :] = 0
         self.shadows[:] = 0

@@ -51,7 +51,7 @@ class Tracker(Estimator):
         aperture = Aperture(config.geometry, gains)
         self._filters = Filters(table, aperture, factors, self._pilots)
         rng = np.random.default_rng(config.loop.seed)
-        self._prober = Prober(self._filters.bank, rng)
+        self._prober = Prober(self._filters, rng)
         calibrated = config.array.calibration is not None
         self._placer = Placer(self._filters, aperture, receiver, self._prober, calibrated, rng)
         self._states, self._table, self._gains = states, self._placer.table, gains
@@ -95,20 +95,20 @@ class Tracker(Estimator):
         return self._filters.spreads(beams, self._deviations)
 
     def verify(
-        self, codes: Ints, combiners: Complexes, sending: Bools, measure: Measure
+        self, codes: Ints, combiners: Complexes, sending: list[int], measure: Measure
     ) -> Evidence:
         """A probe that surprises the filters is repeated, and then outranks them."""
-        filters, self._held = self._filters, np.array(codes, np.int64, ndmin=2)
+        filters, self._held = self._filters, codes[None]
         batch = self._receiver.read(measure, self._held)
         filters.absorb(batch, self._cadence.verified(batch.time_s), 0.0, testing=True)
         judged = filters.judge(batch, combiners, VERIFIED_SHARE * self._deviations)
-        if (
-            filters.attention
-            and (doubted := sending & (filters.users["surprise"] > SURPRISING)).any()
-        ):
-            judged[1:] = self._reread(batch.codes, combiners, judged[0], doubted, measure)
+        if filters.attention:
+            doubted = np.zeros(len(filters.users), bool)
+            doubted[sending] = filters.users["surprise"][sending] > SURPRISING
+            if doubted.any():
+                judged[1:] = self._reread(batch.codes, combiners, judged[0], doubted, measure)
         self._review()
-        return Evidence(judged[0], judged[1], judged[2])
+        return judged
 
     def table(self, states: Complexes) -> Complexes:
         return self._states
@@ -224,9 +224,9 @@ def exercise_filters() -> None:
     """For `warm_up`: call every kernel."""
     ones = np.ones((1, 2))
     filters = Filters(np.ones((2, 2), complex), Aperture(Geometry.line(2), ones[0]), ones, ones[0])
-    batch = Batch(np.zeros((1, 2), np.int64), np.zeros((2, 1, 1), complex), 0.0, False)
+    batch = Batch(np.zeros((1, 2), np.int64), np.zeros((1, 2, 1), complex), 0.0, False)
     filters.absorb(batch, _STILL, 0.0)
     filters.spreads(ones.astype(complex), 1.0)
     filters.judge(batch, np.ones((1, 1), complex), 1.0)
-    rebase(tuple(filters.bank), 0)
-    Prober(filters.bank, np.random.default_rng(0)).aimed(1, 0.0)
+    rebase(filters.buffer, 0)
+    Prober(filters, np.random.default_rng(0)).aimed(1, 0.0)

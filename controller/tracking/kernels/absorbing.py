@@ -4,9 +4,22 @@ import math
 from typing import Any
 
 from ....model.arrays import Complexes, Floats, Ints
-from ...compiled.jit import entry, leaf
-from .bank import BLUR, END, MEASURE_PHASE, MIDDLE, NOW, OFFSET, START, TINY, VALUE, Bank
-from .equations import PROBE, SURPRISE, linearise
+from ...compiled.jit import bare_entry, leaf
+from .bank import (
+    BLUR,
+    END,
+    MEASURE_PHASE,
+    MIDDLE,
+    NOW,
+    OFFSET,
+    PROBE,
+    START,
+    SURPRISE,
+    TINY,
+    VALUE,
+    bank_in,
+)
+from .equations import linearise
 from .model import extent, power, shape
 from .motion import advance, learn_paces, sum_up
 from .update import JUMPS, jump, settle, weigh_paces, whiten
@@ -22,9 +35,9 @@ HARMLESS = 0.002  # an error that is not worth a probe
 SCATTERED = 0.25  # the share that paths may leave, and still be all that is probed for
 
 
-@entry
+@bare_entry
 def absorb(
-    arrays: Any,
+    buffer: Ints,
     codes: Ints,
     values: Complexes,
     step: float,
@@ -32,13 +45,13 @@ def absorb(
     ahead: float,
     testing: bool,
 ) -> tuple[float, bool]:
-    """Move on by `step` cycles, then learn from `values` (K, P, C), read through `codes` (P, N).
+    """Move on by `step` cycles, then learn from `values` (P, K, C), read through `codes` (P, N).
 
     The next hold begins `ahead` cycles later. With `testing`, the first probe is a beam that has
     been applied, and its miss is noted. Returns the equations that are wanted next, and whether
     any user needs attention.
     """
-    bank, wanted, attention = Bank(*arrays), 0.0, False
+    bank, wanted, attention = bank_in(buffer), 0.0, False
     users, layout, work, weights, notes = (
         bank.users,
         bank.layout,
@@ -58,11 +71,11 @@ def absorb(
         shapes, stirs, shadows = bank.shapes[k], bank.stirs[k], bank.shadows[k]
         user.surprise, user.ahead = 0.0, ahead
         if not user.active:
-            _listen(user, values[k])
+            _listen(user, values[:, k])
             attention |= user.alarmed > 0
             continue
         if step + late > 0:
-            advance(user, means, covariances, stirs, shadows, layout, step, late, work[3, 0])
+            advance(user, means, covariances, stirs, shadows, layout, step, late, work, weights[0])
             if user.unlearnt > 0.9:
                 learn_paces(user, paces)
         for batch in range(batches + 1):
@@ -74,12 +87,12 @@ def absorb(
                 break
             first, last = len(codes) * batch // batches, len(codes) * (batch + 1) // batches
             for m in range((last - first) * outputs):
+                probe, factors = codes[first + m // outputs], layout[3 + m % outputs]
                 for n in range(elements):
-                    state = bank.table[n, codes[first + m // outputs, n]]
-                    weights[m, n] = state * layout[3 + m % outputs, n]
+                    weights[m, n] = bank.table[n, probe[n]] * factors[n]
             count = linearise(
                 user, shapes[NOW], layout, paces[VALUE], means[0, OFFSET],
-                weights, values[k, first:last], work[0], notes,
+                weights, values[first:last, k], work[0], notes,
             )  # fmt: skip
             if count:
                 unit = user.energy / (power(shapes[NOW, 0, 0]) + TINY)

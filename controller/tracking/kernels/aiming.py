@@ -1,34 +1,33 @@
 """Probes that tell the filters the most."""
 
 import math
-from typing import Any
 
-from ....model.arrays import Floats, Ints
-from ...compiled.jit import entry
-from .bank import NOW, PHASES, TINY, WAVES, Bank
+from ....model.arrays import Ints
+from ...compiled.jit import bare_entry, inlined
+from .bank import NOW, PHASES, TINY, WAVES, bank_in
 from .model import extent, power, slopes
-from .vectors import combine
+from .vectors import combine, fill
 
 REFERENCE = 0.4  # the known beam's amplitude in a probe, over the doubt's
 LEAST_NEED = 0.05  # of the neediest user's, for a probe to be aimed for another
 
 
-@entry
-def aim(arrays: Any, most: float, dial: Ints, offsets: Floats, first: int, codes: Ints) -> None:
+@bare_entry
+def aim(buffer: Ints, most: float, first: int, codes: Ints) -> None:
     """Fill `codes` (P, N) along what the filters know least. The neediest wants the `most`.
 
-    Each starts as the next of N orthogonal beams, from `first` on, with `offsets` (N,) in turns.
+    Each starts as the next of N orthogonal beams, from `first` on, turned by the offsets.
     A share of the known beam is the reference that makes an amplitude tell an error's sign.
-    `dial` (PHASES, N) has the code for each phase.
     """
-    bank = Bank(*arrays)
+    bank = bank_in(buffer)
     users, layout = bank.users, bank.layout
     drawn, wanted, doubt = bank.weights[0], bank.weights[1], bank.weights[2]
     elements, row, pull = layout.shape[1], bank.work[0, 0], bank.work[1, 0]
     for p in range(len(codes)):
+        root, stride = 0, (first + p) % elements
         for n in range(elements):
-            angle = 2 * math.pi * (offsets[n] + (first + p) * n % elements / elements)
-            drawn[n] = complex(math.cos(angle), math.sin(angle))
+            drawn[n] = bank.offsets[n] * bank.roots[root]
+            root += stride - elements * (root + stride >= elements)
             wanted[n] = drawn[n].conjugate() * 1e-9
         for k in range(len(users)):
             user, shapes = users[k], bank.shapes[k, NOW]
@@ -37,8 +36,7 @@ def aim(arrays: Any, most: float, dial: Ints, offsets: Floats, first: int, codes
             need = math.sqrt(user.wanted)
             start, dense, size = extent(user, elements)
             slopes(user, shapes, layout, drawn, 1 + 0j, row)
-            for i in range(size):
-                pull[i] = 0.0 if i < dense else user.loose_value * row[i]
+            fill(pull, user.loose_value, row, dense, size)
             combine(pull, row, bank.covariances[k, 0], dense, dense)
             for part in range(user.paths + 2):
                 at, total = WAVES + 4 * part - 4, TINY
@@ -61,5 +59,15 @@ def aim(arrays: Any, most: float, dial: Ints, offsets: Floats, first: int, codes
                 for n in range(elements):
                     wanted[n] += doubt[n] * scale + shapes[part, n] * known
         for n in range(elements):
-            turns = 1 - math.atan2(wanted[n].imag, wanted[n].real) / (2 * math.pi)
-            codes[p, n] = dial[int(turns * PHASES + 0.5) % PHASES, n]
+            codes[p, n] = int((1 - _turns(wanted[n])) * PHASES + 0.5) & (PHASES - 1)
+        for n in range(elements):
+            codes[p, n] = bank.dial[n, codes[p, n]]
+
+
+@inlined
+def _turns(value: complex) -> float:
+    """Its phase, to a hundredth of the dial's step. The polynomial is fitted to the arctangent."""
+    x, y = abs(value.real), abs(value.imag)
+    slant = (y - x) / (x + y + TINY)
+    turns = 1 / 8 + slant * (0.1584 + slant * slant * (-0.0459 + slant * slant * 0.0126))
+    return math.copysign(turns if value.real >= 0 else 0.5 - turns, value.imag)

@@ -14,20 +14,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....model.arrays import Complexes, Floats
+from ....model.arrays import Complexes, Floats, Ints
+from ...compiled.bundle import unbundler
 
 TINY = 1e-150  # keeps a division by an exact zero finite, at any real magnitude
 MOST_PATHS = 5
 PARTS = MOST_PATHS + 2  # the remainder, the carrier and the paths
 PHASES = 64  # that a probe may ask of an element
 
-MEASURE_PHASE, OFFSET, WAVES = 0, 1, 2  # places in the state
+MEASURE_PHASE, OFFSET, WAVES = 0, 1, 4  # places in the state; each part starts on a whole lane
+BATCH = 16  # readings in one update, whose cost grows as the square
 NOW, START, MIDDLE, END = 0, 1, 2, 3  # instants; the last three are those of the next hold
 # The paces are what a filter learns of its own errors. A reading's are a blur in proportion to the
 # mean level, and errors of its own size and phase. Then each part has a walk and an acceleration.
 BLUR, SIZE_ERROR, PHASE_ERROR, MOTIONS = 0, 1, 2, 3
 PACES = MOTIONS + 2 * PARTS
 VALUE, SLOPE, CURVATURE, USUAL_CURVATURE = 0, 1, 2, 3  # of each pace, and of its likelihood
+
+# What is noted of each equation. From OWN on are its three kinds of error, as in the paces.
+MISS, VARIANCE, SCORE, SCALE, SURPRISE, PROBE, OWN = range(7)
 
 _WHOLE = (
     "active",  # if not, it is only listened for
@@ -94,7 +99,39 @@ class Bank(NamedTuple):
     layout: Floats  # (3 + C, N): the elements' two places, their gains, and each output's factors
     table: Complexes  # (N, Q), each row of unit power over N
     inverses: Floats  # (N,): one over each element's gain, or 0 for a dead one
+    dial: Ints  # (N, PHASES): the code for each phase
+    roots: Complexes  # (N,): those of unity
+    offsets: Complexes  # (N,): the turns that a round of probes starts from
     channels: Complexes  # (K, N), in the middle of the next hold
     weights: Complexes  # (M / 2, N): scratch, like the next two
     work: Floats  # (4, M, n)
-    notes: Floats  # (M, NOTES)
+    notes: Floats  # (M, OWN + 3)
+
+
+def empty_bank(users: int, elements: int, states: int, outputs: int, dense: bool) -> Bank:
+    waves, rows = WAVES + 4 * (MOST_PATHS + 1), max(BATCH, outputs)
+    size = -(-max(waves + 2 * elements, 2 * rows) // 8) * 8
+    full = size if dense else waves
+    return Bank(
+        users=np.zeros(users, USER),
+        means=np.zeros((users, 2, size)),
+        covariances=np.zeros((users, 3, full, full)),
+        stirs=np.zeros((users, 2, size)),
+        paces=np.zeros((users, 4, PACES)),
+        errors=np.zeros((users, PARTS)),
+        shadows=np.zeros((users, 2 * PARTS, 2, size)),
+        shapes=np.zeros((users, 4, PARTS, elements), complex),
+        layout=np.zeros((3 + outputs, elements)),
+        table=np.zeros((elements, states), complex),
+        inverses=np.zeros(elements),
+        dial=np.zeros((elements, PHASES), np.int64),
+        roots=np.exp(2j * np.pi * np.arange(elements) / elements),
+        offsets=np.ones(elements, complex),
+        channels=np.zeros((users, elements), complex),
+        weights=np.zeros((rows, elements), complex),
+        work=np.zeros((4, 2 * rows, size)),
+        notes=np.zeros((2 * rows, OWN + 3)),
+    )
+
+
+bank_in = unbundler(empty_bank(1, 1, 1, 1, False))

@@ -1,11 +1,10 @@
 """What the filters say of a beam, for as long as it is held."""
 
 import math
-from typing import Any
 
 from ....model.arrays import Complexes, Floats, Ints
-from ...compiled.jit import entry, leaf
-from .bank import BLUR, END, MIDDLE, SIZE_ERROR, START, VALUE, Bank
+from ...compiled.jit import bare_entry, leaf
+from .bank import BLUR, END, MIDDLE, SIZE_ERROR, START, VALUE, Bank, bank_in
 from .model import extent, power, read, slopes, undoing
 from .vectors import clear, combine, dot
 
@@ -14,10 +13,10 @@ STEADY_SHARE = 0.7
 LEAST_SURPRISE = 0.7  # margins follow the applied beams' misses, but shrink by only so much
 
 
-@entry
-def spreads(arrays: Any, beams: Complexes, deviations: float, out: Floats) -> None:
+@bare_entry
+def spreads(buffer: Ints, beams: Complexes, deviations: float, out: Floats) -> None:
     """How far each |hᴴw| through `beams` (B, N) may stray from the estimate's, in `out` (B, K)."""
-    bank = Bank(*arrays)
+    bank = bank_in(buffer)
     weights = bank.weights[0]
     for b in range(len(beams)):
         for n in range(len(weights)):
@@ -26,20 +25,20 @@ def spreads(arrays: Any, beams: Complexes, deviations: float, out: Floats) -> No
             out[b, k] = _bound(bank, k, weights, deviations)[1]
 
 
-@entry
+@bare_entry
 def judge(
-    arrays: Any,
+    buffer: Ints,
     codes: Ints,
     combiners: Complexes,
     values: Complexes,
     deviations: float,
     out: Floats,
 ) -> None:
-    """Each |hᴴw|² as `values` (K, 1, C) read it, its least and its most, in `out` (3, B, K).
+    """Each |hᴴw|² as `values` (1, K, C) read it, its least and its most, in `out` (3, B, K).
 
     The beams are those of `codes` (1, N) behind `combiners` (B, R).
     """
-    bank = Bank(*arrays)
+    bank = bank_in(buffer)
     weights, chains = bank.weights[0], combiners.shape[1]
     for b in range(len(combiners)):
         for n in range(len(weights)):
@@ -50,7 +49,7 @@ def judge(
         for k in range(len(bank.users)):
             user, total = bank.users[k], 0j
             for r in range(chains):
-                value = values[k, 0, r]
+                value = values[0, k, r]
                 total += combiners[b, r] * (value.conjugate() if user.mirrored else value)
             size, spread = _bound(bank, k, weights, deviations)
             # Chains that give only powers cannot be combined.
@@ -71,15 +70,16 @@ def _bound(bank: Bank, k: int, weights: Complexes, deviations: float) -> tuple[f
     middle = read(user, shapes[MIDDLE], weights)
     amplitude = math.sqrt(power(middle))
     slopes(user, shapes[MIDDLE], bank.layout, weights, undoing(middle), row)
-    loose, terms, walk, push = dot(row, row, dense, size), bank.work[2, 0], 0.0, 0.0
+    loose, terms = dot(row, row, dense, size), bank.work[2, 0]
     for block in range(3):
         clear(product)
         combine(product, row, bank.covariances[k, block], dense, dense)
         terms[block] = dot(product, row, 0, dense)
     value, cross = terms[0] + user.loose_value * loose, terms[1] + user.loose_cross * loose
     rate = terms[2] + user.loose_rate * loose
-    for i in range(size):
-        walk, push = walk + stirs[0, i] * row[i] * row[i], push + stirs[1, i] * row[i] * row[i]
+    for i in range(len(row)):
+        product[i] = row[i] * row[i]
+    walk, push = dot(stirs[0], product, 0, size), dot(stirs[1], product, 0, size)
     # What readings err by beyond their repeats is the channel's doing.
     steady = paces[BLUR] * user.energy / elements / 2
     steady += max(paces[SIZE_ERROR] - 2 * user.size_error, 0.0) * power(middle)

@@ -5,12 +5,20 @@ from typing import Any
 
 from ....model.arrays import Complexes, Floats
 from ...compiled.jit import leaf
-from .bank import BLUR, MEASURE_PHASE, OFFSET, PHASE_ERROR, SIZE_ERROR, TINY
-from .model import power, read, slopes, undoing
+from .bank import (
+    BLUR,
+    MEASURE_PHASE,
+    MISS,
+    OFFSET,
+    OWN,
+    PHASE_ERROR,
+    PROBE,
+    SIZE_ERROR,
+    TINY,
+    VARIANCE,
+)
+from .model import phasor, power, read, slopes, undoing
 
-# What is noted of each equation. From OWN on are its three kinds of error, as in the paces.
-MISS, VARIANCE, SCORE, SCALE, SURPRISE, PROBE, OWN = range(7)
-NOTES = OWN + 3
 CURVATURE = 0.1  # the share of an amplitude's doubt that its linearisation misses
 UNDER_FLOOR, FLOOR_SPREAD = 0.65, 0.25  # a missed reading's amplitude, over the floor's
 NEAR_FLOOR, NEAR_FLOOR_ERROR = 5.0, 2.0  # power ratios
@@ -85,5 +93,4 @@ def linearise(
 def _turned_back(user: Any, values: Complexes, m: int, offset: float) -> complex:
     probes, outputs = values.shape
     value, back = values[m // outputs, m % outputs], -offset * (m // outputs - (probes - 1) / 2)
-    turn = complex(math.cos(back), math.sin(back))
-    return complex(value.real, -value.imag if user.mirrored else value.imag) * turn
+    return complex(value.real, -value.imag if user.mirrored else value.imag) * phasor(back)

@@ -3,8 +3,11 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ....model.arrays import Complexes, Floats
-from ...compiled.jit import leaf
+from ...compiled.jit import inlined, leaf
+from ...compiled.lanes import WIDTH, spread, store
 from .bank import WAVES
 
 
@@ -34,25 +37,39 @@ def shape(user: Any, means: Floats, layout: Floats, ahead: float, shapes: Comple
         across = means[0, at + 3] + ahead * means[1, at + 3]
         for n in range(elements):
             angle = phase + along * layout[0, n] + across * layout[1, n]
-            size = gain * layout[2, n] if wave else gain
-            shapes[wave + 1, n] = complex(size * math.cos(angle), size * math.sin(angle))
-    onward = ahead * user.momentum ** (ahead / 2)
+            size, turn = gain * layout[2, n] if wave else gain, phasor(angle)
+            shapes[wave + 1, n] = complex(size * turn.real, size * turn.imag)
+    start = WAVES + 4 * (user.paths + 1)
+    values, rates = means[0, start:], means[1, start:]
+    onward = ahead * user.momentum ** (ahead / 2) if ahead else 0.0
     for n in range(elements):
-        at = WAVES + 4 * (user.paths + 1) + 2 * n
-        rate = complex(means[1, at], means[1, at + 1]) * swirled(user, layout, n, ahead / 2)
+        value = complex(values[2 * n], values[2 * n + 1])
+        if ahead:
+            rate = complex(onward * rates[2 * n], onward * rates[2 * n + 1])
+            value += rate * swirled(user, layout, n, ahead / 2)
         shapes[0, n] = shapes[1, n]
-        shapes[1, n] *= complex(
-            means[0, at] + onward * rate.real, means[0, at + 1] + onward * rate.imag
-        )
+        shapes[1, n] *= value
 
 
-@leaf
+@inlined
+def phasor(angle: float) -> complex:
+    """exp(i·angle) to 1e-8, by the series for a quarter of it. Unlike a call, this vectorises."""
+    x = (angle - math.tau * np.rint(angle * (1 / math.tau))) / 4
+    s = x * x
+    cos = 1 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s * (1 / 40320 - s * (1 / 3628800)))))
+    sin = x + x * s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s * (1 / 362880))))
+    cos, sin = cos * cos - sin * sin, 2 * cos * sin
+    return complex(cos * cos - sin * sin, 2 * cos * sin)
+
+
+@inlined
 def swirled(user: Any, layout: Floats, n: int, time: float) -> complex:
     """The turn of one element's rate. Echoes move in circles, and the fastest makes most of it."""
     half = (
         time * (user.swirl + user.swirl_along * layout[0, n] + user.swirl_across * layout[1, n]) / 2
     )
-    return complex((1 - half * half) / (1 + half * half), 2 * half / (1 + half * half))
+    scale = 2 / (1 + half * half)
+    return complex(scale - 1, scale * half)
 
 
 @leaf
@@ -69,7 +86,9 @@ def slopes(
     user: Any, shapes: Complexes, layout: Floats, weights: Complexes, turn: complex, row: Floats
 ) -> None:
     """How the real part of `turn` times the reading changes with each entry of the state."""
-    row[0] = row[1] = 0.0
+    start = WAVES + 4 * (user.paths + 1)
+    store(row, 0, spread(0.0))
+    store(row, (start + 2 * len(weights) - 1) // WIDTH * WIDTH, spread(0.0))
     for wave in range(user.paths + 1):
         total = along = across = 0j
         for n in range(len(weights)):
@@ -80,10 +99,10 @@ def slopes(
         at = WAVES + 4 * wave
         row[at], row[at + 1] = (turn * total).real, -(turn * total).imag
         row[at + 2], row[at + 3] = -(turn * along).imag, -(turn * across).imag
-    at = WAVES + 4 * (user.paths + 1)
+    remainder = row[start:]
     for n in range(len(weights)):
         term = turn * weights[n] * shapes[0, n]
-        row[at + 2 * n], row[at + 2 * n + 1] = term.real, -term.imag
+        remainder[2 * n], remainder[2 * n + 1] = term.real, -term.imag
 
 
 @leaf

@@ -5,6 +5,7 @@ from typing import Any
 
 from ....model.arrays import Complexes, Floats
 from ...compiled.jit import leaf
+from ...compiled.lanes import WIDTH, add_product, gather, load, spread, store, times
 from .bank import (
     BLUR,
     CURVATURE,
@@ -39,38 +40,32 @@ def advance(
     layout: Floats,
     step: float,
     late: float,
-    kept: Floats,
+    work: Floats,
+    turns: Complexes,
 ) -> None:
     """Move on by `step` cycles. `late` more may have passed, which adds doubt alone."""
     start, dense, size = extent(user, layout.shape[1])
-    steady, fading = WAVE_MOMENTUM**step, user.momentum**step
-    for i in range(size):
+    steady, fading, kept = WAVE_MOMENTUM**step, user.momentum**step, work[3, 0]
+    for i in range(len(kept)):
         kept[i] = fading if i >= start else steady
     for i in range(WAVES, start, 4):
         kept[i] = GAIN_MOMENTUM**step
+    for n in range(len(turns)):
+        turns[n] = swirled(user, layout, n, step / 2)
     for j in range(2 * (user.paths + 2) + 1):
         moving = shadows[j - 1] if j else means
+        add(moving[0], step, moving[1], 0, start)
         for i in range(start):
-            moving[0, i] += step * moving[1, i]
             moving[1, i] *= kept[i]
-        for i in range(start, size, 2):
-            turn = swirled(user, layout, (i - start) // 2, step / 2)
-            rate = complex(moving[1, i], moving[1, i + 1]) * turn
-            moving[0, i] += step * rate.real
-            moving[0, i + 1] += step * rate.imag
-            rate *= turn
-            moving[1, i], moving[1, i + 1] = fading * rate.real, fading * rate.imag
+        sums, speeds = moving[0, start:], moving[1, start:]
+        for n in range(len(turns)):
+            rate = complex(speeds[2 * n], speeds[2 * n + 1]) * turns[n]
+            sums[2 * n] += step * rate.real
+            sums[2 * n + 1] += step * rate.imag
+            rate *= turns[n]
+            speeds[2 * n], speeds[2 * n + 1] = fading * rate.real, fading * rate.imag
     values, crosses, rates = covariances[0], covariances[1], covariances[2]
-    for i in range(dense):
-        add(crosses[i], step / 2, rates[i], dense)
-    for i in range(dense):
-        for j in range(dense):
-            values[i, j] += step * (crosses[i, j] + crosses[j, i])
-    for i in range(dense):
-        own, cross, row = kept[i], crosses[i], rates[i]
-        for j in range(dense):
-            cross[j] = (cross[j] + step / 2 * row[j]) * kept[j]
-            row[j] *= own * kept[j]
+    _carry(values, crosses, rates, kept, step, dense)
     time = step + late
     for i in range(dense):
         values[i, i] += time * (stirs[0, i] + time * time * stirs[1, i] / 3)
@@ -86,6 +81,27 @@ def advance(
     user.age += step
     user.unread += step
     user.unlearnt += step
+
+
+@leaf
+def _carry(
+    values: Floats, crosses: Floats, rates: Floats, kept: Floats, step: float, size: int
+) -> None:
+    """The covariance after the values have moved by their rates, of which `kept` is then left."""
+    stride, by = values.shape[1], spread(step)
+    for i in range(size):
+        for j in range(0, size, WIDTH):
+            at = i * stride + j
+            cross = add_product(load(crosses, at), by, load(rates, at))
+            moved = add_product(load(values, at), by, cross)
+            store(values, at, add_product(moved, by, gather(crosses, j * stride + i, stride)))
+    for i in range(size):
+        own = spread(kept[i])
+        for j in range(0, size, WIDTH):
+            at, left = i * stride + j, load(kept, j)
+            rate = load(rates, at)
+            store(crosses, at, times(add_product(load(crosses, at), by, rate), left))
+            store(rates, at, times(rate, times(own, left)))
 
 
 @leaf

@@ -4,23 +4,21 @@ The waves and the remainder overlap, and a common phase does nothing. Left alone
 what no reading shows would only grow.
 """
 
-from typing import Any
-
-from ....model.arrays import Floats
-from ...compiled.jit import entry, leaf
-from .bank import NOW, TINY, WAVES, Bank
+from ....model.arrays import Floats, Ints
+from ...compiled.jit import bare_entry, leaf
+from .bank import NOW, TINY, WAVES, bank_in
 from .model import extent, power
 from .vectors import add, clear, combine, dot
 
 
-@entry
-def rebase(arrays: Any, k: int) -> None:
+@bare_entry
+def rebase(buffer: Ints, k: int) -> None:
     """For a user with a full covariance.
 
     The carrier's doubt goes to the remainder, and the remainder's to the paths. Without paths, that
     of its rate goes to the carrier's, which lasts longer, and that of its phase is dropped.
     """
-    bank = Bank(*arrays)
+    bank = bank_in(buffer)
     user, shapes, covariances = bank.users[k], bank.shapes[k, NOW], bank.covariances[k]
     start, _, size = extent(user, shapes.shape[1])
     swap, amount, scratch = bank.work[0, 0], bank.work[0, 1], bank.work[0, 2]
@@ -40,7 +38,7 @@ def rebase(arrays: Any, k: int) -> None:
         for order in range(2 if wave or not user.paths else 1):
             clear(amount)
             if wave or order or (kind == 1 and not user.paths):
-                add(amount[start:], -1 / norm, swap[start:], size - start)
+                add(amount, -1 / norm, swap, start, size)
             else:
                 amount[at] = -1.0
             _shear(covariances, order, swap, amount, size, scratch)
@@ -65,11 +63,10 @@ def _shear(
     combine(shown, amount, crosses, 0 if order else size, size)
     for i in range(size):
         share = dot(crosses[i], amount, 0, size) if order else move[i]
-        add(crosses[i], share, move if order else shown, size)
+        add(crosses[i], share, move if order else shown, 0, size)
     clear(shown)
     combine(shown, amount, own, size, size)
-    add(shown, dot(shown, amount, 0, size) / 2, move, size)
+    add(shown, dot(shown, amount, 0, size) / 2, move, 0, size)
     for i in range(size):
-        row, moved, seen = own[i], move[i], shown[i]
-        for j in range(size):
-            row[j] += moved * shown[j] + seen * move[j]
+        add(own[i], move[i], shown, 0, size)
+        add(own[i], shown[i], move, 0, size)

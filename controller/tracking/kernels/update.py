@@ -5,10 +5,21 @@ from typing import Any
 
 from ....model.arrays import Floats
 from ...compiled.jit import leaf
-from .bank import CURVATURE, MOTIONS, SLOPE, TINY, WAVES
-from .equations import MISS, OWN, SCALE, SCORE, SURPRISE, VARIANCE
+from .bank import (
+    CURVATURE,
+    MISS,
+    MOTIONS,
+    OWN,
+    SCALE,
+    SCORE,
+    SLOPE,
+    SURPRISE,
+    TINY,
+    VARIANCE,
+    WAVES,
+)
 from .model import extent, span
-from .vectors import add, clear, combine, dot
+from .vectors import add, clear, combine, dot, fill, take_out
 
 SWIRL_LEARNING = 0.4  # of the turn that readings give the remainder's rate
 FAR_OUT = 12.0  # variances, beyond which a reading counts for less and less
@@ -34,8 +45,7 @@ def whiten(
             miss += shared[earlier] * notes[earlier, SCORE]
         for order in range(2):
             gain, loose = work[1 + order, m], user.loose_cross if order else user.loose_value
-            for i in range(size):
-                gain[i] = 0.0 if i < dense else loose * row[i]
+            fill(gain, loose, row, dense, size)
             combine(gain, row, covariances[order], dense, dense)
             combine(gain, shared, work[1 + order], m, size)
         variance = max(dot(work[1, m], row, 0, size), 0.0) + notes[m, VARIANCE]
@@ -43,9 +53,8 @@ def whiten(
         if notes[m, SURPRISE] > FAR_OUT:
             variance, outliers = miss * miss / FAR_OUT, outliers + 1
         notes[m, SCALE] = scale = 1 / math.sqrt(variance)
-        for i in range(size):
-            work[1, m, i] *= scale
-            work[2, m, i] *= scale
+        for order in range(2):
+            fill(work[1 + order, m], scale, work[1 + order, m], 0, size)
         notes[m, SCORE] = miss * scale
         misfit += (miss * scale) ** 2
     return misfit, outliers
@@ -82,9 +91,9 @@ def weigh_paces(
                 paces[SLOPE, pace] += score * foreseen + excess * share
                 paces[CURVATURE, pace] += foreseen**2 + share**2 / 2
                 pull = -effect if order else -effect - score * share
-                add(shadow[0], pull, work[1, m], size)
-                add(shadow[1], pull, work[2, m], size)
-                add(shadow[order, first:last], score, work[1 + order, m, first:last], last - first)
+                add(shadow[0], pull, work[1, m], 0, size)
+                add(shadow[1], pull, work[2, m], 0, size)
+                add(shadow[order], score, work[1 + order, m], first, last)
             foresight += foreseen
         for kind in range(MOTIONS):
             share, among = (
@@ -135,7 +144,7 @@ def settle(
             move[i] = min(max(move[i], -1.0), 1.0)
         else:  # the equations are linear in the gain itself
             move[i] = math.log(min(max(1 + move[i], 0.1), 4.0))
-    add(means[0], 1.0, move, size)
+    add(means[0], 1.0, move, 0, size)
     clear(move)
     combine(move, scales, work[2], count, size)
     whole = along = across = speed = 0.0
@@ -149,15 +158,12 @@ def settle(
     user.swirl = min(max(user.swirl + share * whole, -0.6), 0.6)
     user.swirl_along = min(max(user.swirl_along + share * along, -0.4), 0.4)
     user.swirl_across = min(max(user.swirl_across + share * across, -0.4), 0.4)
-    add(means[1], 1.0, move, size)
+    add(means[1], 1.0, move, 0, size)
     for i in range(WAVES, start, 4):
         means[1, i] = min(max(means[1, i], -0.2), 0.2)
     for block in range(3):
         left, right = work[2 if block == 2 else 1], work[2 if block else 1]
-        for i in range(dense):
-            for m in range(count):
-                scales[m] = -left[m, i]
-            combine(covariances[block, i], scales, right, count, dense)
+        take_out(covariances[block], left, right, count, dense)
     for m in range(count if dense < size else 0):
         user.loose_value -= dot(work[1, m], work[1, m], dense, size) / (size - dense)
         user.loose_cross -= dot(work[1, m], work[2, m], dense, size) / (size - dense)
