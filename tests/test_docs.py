@@ -6,6 +6,7 @@ runs until the page ends, and prints a line once it is ready. `<!-- not run: REA
 line before a block leaves it out.
 """
 
+import ast
 import re
 import shlex
 import subprocess
@@ -14,7 +15,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.support import BEAMLOOP, ROOT, free_port, wait_for
+from tests.support import BEAMLOOP, LAYERS, ROOT, free_port, wait_for
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PROGRAMS = {"beamloop": BEAMLOOP, "python": [sys.executable]}
@@ -82,3 +83,16 @@ def test_links_lead_to_files_and_headings_that_exist(page):
             headings = re.findall(r"^#+ (.+)$", linked.read_text("utf-8"), re.MULTILINE)
             anchors = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
             assert anchor in anchors, f"{target}#{anchor}"
+
+
+def test_troubleshooting_quotes_words_that_the_product_says():
+    messages = []
+    for source in (path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")):
+        nodes = list(ast.walk(ast.parse(source.read_text("utf-8"))))
+        docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+        constants = (node for node in nodes if isinstance(node, ast.Constant))
+        messages += [str(node.value) for node in constants if node not in docstrings]
+    said = "\n".join(messages)
+    quotes = re.findall(r'"(.+?)"', (ROOT / "docs" / "troubleshooting.md").read_text("utf-8"))
+    assert quotes
+    assert [quote for quote in quotes if quote not in said] == []
