@@ -26,6 +26,7 @@ _MDIF = re.compile(
     r"^[ \t]*begin\b.*\n(?:[ \t]*(?:[!#].*|rem\b.*)?\n)*+[ \t]*%", re.IGNORECASE | re.MULTILINE
 )
 _PARAMETER = re.compile(r"[sn]\[?(?:(\d)(\d)|(\d+)[,_](\d+))\]?x?")
+_DECIMAL_COMMAS = re.compile(r"([^\s,.]+,\d[^\s,.]*)\s*,\s*([^\s,.]+,\d[^\s,.]*)")
 _MAX_POINTS = 2_000_000
 _CITI_POINTS = 2000  # at a time, since scikit-rf's time grows with the square of a file's lines
 
@@ -97,6 +98,7 @@ def _through_skrf(
 def _mdif_blocks(text: str, path: Path, request: Request) -> Iterator[Block]:
     variables: dict[str, str] = {}
     start, options, names, values = 0, "", list[str](), list[str]()
+    line = where = ""
     for number, line, where in _lines(text, path):
         if match := re.fullmatch(r"var\s+([^=(]+?)\s*(?:\([^=]*\))?\s*=\s*(.*)", line):
             variables[match[1]] = match[2].strip('"')
@@ -119,6 +121,8 @@ def _mdif_blocks(text: str, path: Path, request: Request) -> Iterator[Block]:
             values += line_values(line, where)
     if start:
         raise InputError(f"{path}, line {start}: this MDIF block has no END; export it again")
+    if line.startswith("var"):
+        raise InputError(f"{where}: no block follows this VAR; it is cut short, so export it again")
 
 
 def _mdif_sweep(
@@ -170,8 +174,7 @@ def _citi_packages(text: str, path: Path) -> list[_Package]:
             spanned += len(points)
         elif filling is not None:
             is_array = any(filling is array for array in packages[-1].arrays[-1:])
-            pair = line.replace(",", " ") if line.count(",") == 1 else line
-            filling.append(",".join(line_values(pair, where)) if is_array else line.strip('"'))
+            filling.append(_citi_point(line, where) if is_array else line.strip('"'))
         elif word == "var" and len(rest) > 1 and re.fullmatch(r"[1-9]\d{0,8}", rest[-1]):
             packages[-1].counts[rest[0]] = int(rest[-1])
         elif word == "data" and len(rest) > 1:
@@ -180,7 +183,21 @@ def _citi_packages(text: str, path: Path) -> list[_Package]:
             packages[-1].constants[rest[0]] = rest[1]
         elif word == "name":
             packages[-1].constants["name"] = " ".join(rest)
+    if filling:
+        filling.pop()  # with no END after it, the last number may have lost digits
     return packages
+
+
+def _citi_point(line: str, where: str) -> str:
+    """A line of data. A comma parts its two numbers, and may mark their decimals too."""
+    if halves := _DECIMAL_COMMAS.fullmatch(line):
+        line = " ".join(halves.groups()).replace(",", ".")
+    values = line_values(line.replace(",", " ") if line.count(",") == 1 else line, where)
+    if len(values) > 2:
+        raise InputError(
+            f"{where}: {line!r:.60} is not one pair of numbers; write decimals with a point"
+        )
+    return ",".join(values)
 
 
 def _segment(values: list[str], so_far: int, where: str) -> list[str]:

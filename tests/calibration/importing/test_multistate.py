@@ -104,8 +104,10 @@ BY_STATE = citi(f"VAR state MAG 4\nVAR FREQ MAG 3\n{S21}{CODES}{BAND}", SWEPT)
             citi(f"CONSTANT state {code}\nVAR FREQ MAG 3\n{S21}{BAND}", row)
             for code, row in zip(ORDER, SWEPT, strict=True)
         ),
+        BY_STATE.replace(".", ","),
+        BY_STATE.replace(", ", ",").replace(".", ","),
     ],
-    ids=range(4),
+    ids=range(6),
 )
 def test_citi_as_analysers_write_it(read, text):
     found = read(text)
@@ -136,8 +138,11 @@ def test_a_folder_may_hold_a_citi_file_a_state(tmp_path):
         (BY_STATE.replace("S[2,1]", "S[1,2]"), "CITI file holds no S21"),
         (BY_STATE.replace(" RI", " MAG"), "CITI data cannot be read"),
         (BY_STATE.replace("29e9 3", "29e9 999999999"), "at most"),
+        (BY_STATE[:-6], "cut short"),
+        (BY_STATE.replace("0.5, 0.0", "0,5,0"), "line 21: '0,5,0' is not one pair"),
+        (mdif(TWO_PORT) + "VAR state = 4\n", "line 26: no block follows"),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_a_faulty_file_is_refused_with_its_cause(read, text, message):
     with pytest.raises(InputError, match=rf"part\.txt.*{message}"):
