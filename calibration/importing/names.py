@@ -70,7 +70,11 @@ def find_states(folder: Path, request: Request, format_of: Callable[[Path], str]
             f"{ranked[1][0]}; give them all one pattern of name, or move the others away. If "
             "they are numbered in hexadecimal, give --numbers hex"
         )
-    left_out = sorted(set(names) - set(ranked[0]))
+    # An empty or damaged file that is named like the states is one, and reading it says so.
+    forms = {(_words(stems[name]), Path(name).suffix.lower()) for name in ranked[0]}
+    alike = [name for name in others if (_words(stems[name]), Path(name).suffix.lower()) in forms]
+    states = sorted({*ranked[0], *alike})
+    left_out = sorted(set(names) - set(states))
     tenth = re.sub(r"\d+$", "10", _stem(ranked[0][0], "hex")) + Path(ranked[0][0]).suffix
     for name in left_out if request.numbers is None else ():
         if _stem(name, "hex") + Path(name).suffix == tenth and stems[name].endswith("a"):
@@ -80,7 +84,7 @@ def find_states(folder: Path, request: Request, format_of: Callable[[Path], str]
             )
     if left_out:
         request.note(f"Left out, not named like the states: {', '.join(left_out)}.")
-    return ranked[0]
+    return states
 
 
 def name_layout(names: list[str], values: Complexes, folder: Path, request: Request) -> Layout:

@@ -344,3 +344,13 @@ def test_real_exports_read_as_scikit_rf_reads_them(name):
     sweep = read_touchstone(path.read_text(), path, Request(1))
     assert sweep.frequencies_hz == pytest.approx(network.f)
     assert sweep.values == pytest.approx(network.s[:, 1, 0])
+
+
+@pytest.mark.parametrize(
+    ("ending", "text"), [("txt", s2p(1)), ("csv", "Freq (Hz),S21 (deg)\n28e9,40\n")]
+)
+def test_an_empty_file_among_the_states_is_refused_whatever_their_ending(tmp_path, ending, text):
+    for code in range(4):
+        (tmp_path / f"state{code}.{ending}").write_text("" if code == 1 else text)
+    with pytest.raises(InputError, match=rf"state1\.{ending}: the file is empty"):
+        read(tmp_path)
