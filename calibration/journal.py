@@ -94,13 +94,14 @@ def read_journal(path: Path) -> tuple[Header, list[Batch]]:
     text = read_text(path, _MAX_BYTES)
     if text.count("\n") > 2 * limits.MAX_PROBES or text.count(",") > 2 * MAX_CODES:
         raise InputError(f"{path}: more readings than a calibration can take")
-    first, *lines = text.split("\n")
-    header, batches = _header(first, path), []
-    for number, line in enumerate(lines, start=2):
+    lines = text.split("\n")
+    first = next(index for index, line in enumerate(lines) if line.strip())
+    header, batches = _header(lines[first], path), []
+    for number, line in enumerate(lines[first + 1 :], start=first + 2):
         try:
             batches += [_batch(_parse(line), header)] if line.strip() else []
         except (ValueError, TypeError, KeyError, OverflowError):
-            if number <= len(lines):
+            if number < len(lines):
                 raise InputError(f"{path}, line {number}: damaged; delete that line") from None
     return header, batches
 

@@ -72,6 +72,12 @@ def test_version_1_readings_still_give_their_table():
     assert (found.quality.probes, found.quality.lost) == (64, 2)
 
 
+def test_readings_that_an_editor_saved_give_the_same_table(journal):
+    lab = Lab(np.ones((3, 4)))
+    journal.write_text("\n" + SAMPLE.read_text(), "utf-16", newline="\r\n")
+    assert np.array_equal(refit(lab, journal).states, refit(lab, SAMPLE).states)
+
+
 def test_version_2_readings_hold_revs_tests_and_the_benchs_faults():
     truth = np.exp(1j * np.radians(np.add.outer([0, -20, 20], [0, 90, 180, 270])))
     found = refit(Lab(truth), SAMPLE.with_name("readings-v2.jsonl"))

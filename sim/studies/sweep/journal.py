@@ -6,6 +6,7 @@ names the release that made it.
 """
 
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
@@ -13,7 +14,9 @@ from typing import BinaryIO, TypeAlias
 from pydantic import BaseModel, ValidationError
 
 from ....model.config.output import replacing
+from ....model.config.text import read_text
 from ....model.errors import InputError
+from ....model.limits import MAX_DATA_BYTES
 from .runs import Scores, release
 
 FORMAT = "beamloop-sweep-journal"
@@ -54,6 +57,7 @@ class Journal:
         if not path.exists() or not path.stat().st_size:
             with replacing(path) as scratch:
                 scratch.write_bytes(_line(_Header(format=FORMAT, version=FORMAT_VERSION)))
+        _restore_encoding(path)
         for entry in _read(path):
             key = entry.point, entry.seed
             self.scores[key], self.releases[key] = entry.scores, entry.release
@@ -73,6 +77,17 @@ class Journal:
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
+
+
+def _restore_encoding(path: Path) -> None:
+    """Rewrite a journal that an editor saved in its own way, so that lines can be added to it."""
+    with path.open("rb") as file:
+        if re.fullmatch(rb"\{[^\r\0]*\r?\n?", file.readline(_MAX_LINE_BYTES)):
+            return
+    data = read_text(path, MAX_DATA_BYTES).lstrip().encode()
+    _check_header(path, data.partition(b"\n")[0])
+    with replacing(path) as scratch:
+        scratch.write_bytes(data)
 
 
 def _read(path: Path) -> list[_Entry]:

@@ -217,6 +217,19 @@ def test_version_1_of_the_sweep_file_and_the_journal_still_open_and_resume(tmp_p
 
 
 @pytest.mark.parametrize(
+    ("start", "encoding", "newline"),
+    [("", "utf-8-sig", "\r\n"), ("", "utf-16", "\r\n"), ("", "utf-8", "\r"), ("\n", "utf-8", "\n")],
+)
+def test_a_journal_that_an_editor_saved_keeps_its_runs(tmp_path, start, encoding, newline):
+    text = start + (SAMPLES / "journal.jsonl").read_text()
+    (tmp_path / "journal.jsonl").write_text(text, encoding, newline=newline)
+    with closing(Journal(tmp_path)) as journal:
+        journal.add(("another", 0), next(iter(journal.scores.values())))
+    with closing(Journal(tmp_path)) as journal:
+        assert [scores.rates[0] for scores in journal.scores.values()] == pytest.approx([2, 4, 2])
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ('{"format": "beamloop-sweep-journal", "version": 2}\n', "version 2 .* upgrade"),
