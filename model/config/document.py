@@ -14,7 +14,7 @@ import yaml
 
 from ..errors import InputError
 from ..limits import MAX_YAML_ALIASES, MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX_YAML_VALUES
-from .text import read_text
+from .text import BACKSLASH_REMEDY, read_text
 
 Location: TypeAlias = tuple[str | int, ...]
 
@@ -94,10 +94,12 @@ def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> InputError:
         line, problem = text.count("\n", 0, stray.start()) if stray else 0, "a control character"
     if any(re.match(r" *\t", near) for near in text.split("\n")[line : line + 2]):
         return InputError(f"{path}, line {line + 1}: a tab indents the text; indent with spaces")
-    return InputError(
-        f"{path}, line {line + 1}: not valid YAML ({problem}); check the indentation, brackets "
-        "and quotes, and that a space follows each colon"
-    )
+    remedy = "check the indentation, brackets and quotes, and that a space follows each colon"
+    if re.search("escape|hexa?decimal", problem or ""):
+        remedy = BACKSLASH_REMEDY
+    elif re.search("^```", text, re.MULTILINE):
+        remedy = "remove the lines of ``` that were copied with it"
+    return InputError(f"{path}, line {line + 1}: not valid YAML ({problem}); {remedy}")
 
 
 class _Builder:

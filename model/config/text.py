@@ -9,6 +9,8 @@ from ..errors import InputError
 
 log = logging.getLogger(__name__)
 
+BACKSLASH_REMEDY = "a backslash in double quotes starts an escape, so use single quotes"
+
 # The UTF-32 marks begin like the UTF-16 ones, so they come first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,6 +18,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_PLAIN = {
+    b"PK\3\4": "a workbook, a document or a ZIP archive; save it as CSV or text, or unpack it",
+    b"\xd0\xcf\x11\xe0": "a workbook or a document; save it as CSV or text",
+    b"\x1f\x8b": "compressed with gzip; unpack it",
+    b"{\\rtf": "rich text; save it as plain text",
+}
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d", "-"))
 
 
@@ -25,6 +33,8 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
     except FileNotFoundError:
+        if re.search(r"[\a-\r\x1b]", str(path)):  # what YAML makes of "tables\new.json"
+            raise InputError(f"{str(path)!r}: no such file; {BACKSLASH_REMEDY}") from None
         raise InputError(f"{path}: no such file; check the name and the folder") from None
     except (OSError, ValueError) as error:
         cause = "it is a folder" if path.is_dir() else getattr(error, "strerror", error)
@@ -37,6 +47,9 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 def read_text(path: Path, max_bytes: int) -> str:
     """The file's text with LF line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     data = read_bytes(path, max_bytes)
+    for start, problem in _NOT_PLAIN.items():
+        if data.startswith(start):
+            raise InputError(f"{path}: not a text file, but {problem}")
     try:
         text = _decode(data, path)
     except UnicodeError:
@@ -80,7 +93,7 @@ def _decode_legacy(data: bytes, path: Path) -> str:
             # Code pages agree on signs such as ° and µ, but not on letters. Comments do not matter.
             if re.match(rb"[^#!]*[\xc0-\xff]", line):
                 guessed.append(number)
-    if guessed:
+    if guessed and b"\0" not in data.rstrip(b"\x1a\0"):  # a binary file is refused instead
         remedy = "if its letters come out wrong, save the file as UTF-8"
         log.warning("%s, line %d: not UTF-8, so read as Windows-1252; %s", path, guessed[0], remedy)
     return "".join(lines)
