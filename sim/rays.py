@@ -114,7 +114,7 @@ def _scenario(file: Path) -> dict[str, float] | None:
     if (path := scenario_file(file)) is None:
         return None
     text, numbers = read_text(path, limits.MAX_YAML_BYTES), {}
-    for name, value in re.findall(r"^(\w+)[ \t]+(\S+)", text, re.MULTILINE):
+    for name, value in re.findall(r"^(\w+)[ \t,;]+(\S+)", text.replace('"', ""), re.MULTILINE):
         with suppress(ValueError):
             if 0 < float(value) < np.inf:
                 numbers[name] = float(value)

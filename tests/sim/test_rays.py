@@ -138,8 +138,8 @@ def test_where_the_rays_do_not_tell_the_scenario_or_the_user_does(play, tmp_path
     assert "assumed not to; set sim.rays.phase_has_propagation" in caplog.text
     caplog.clear()
     (tmp_path / "Input").mkdir()
-    for setting, size in ((0, 2), (1, 0)):
-        scenario = f"ParameterName\tParameterValue\r\nenablePhaseOutput\t{setting}\r\n"
+    for setting, size in (("\t0", 2), ("\t1", 0), (";1", 0), (',"1"', 0)):
+        scenario = f"ParameterName\tParameterValue\r\nenablePhaseOutput{setting}\r\n"
         (tmp_path / "Input" / "paraCfgCurrent.txt").write_text(scenario)
         assert play(text).channels == pytest.approx(size)
     assert play(text, phase_has_propagation=False).channels == pytest.approx(2) and not caplog.text
