@@ -121,8 +121,8 @@ def _mdif_blocks(text: str, path: Path, request: Request) -> Iterator[Block]:
             values += line_values(line, where)
     if start:
         raise InputError(f"{path}, line {start}: this MDIF block has no END; export it again")
-    if line.startswith("var"):
-        raise InputError(f"{where}: no block follows this VAR; it is cut short, so export it again")
+    if not line.startswith(("end", "#")):
+        raise InputError(f"{where}: no block follows; the file is cut short, so export it again")
 
 
 def _mdif_sweep(

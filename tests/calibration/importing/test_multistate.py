@@ -141,8 +141,9 @@ def test_a_folder_may_hold_a_citi_file_a_state(tmp_path):
         (BY_STATE[:-6], "cut short"),
         (BY_STATE.replace("0.5, 0.0", "0,5,0"), "line 21: '0,5,0' is not one pair"),
         (mdif(TWO_PORT) + "VAR state = 4\n", "line 26: no block follows"),
+        (mdif(TWO_PORT) + "VAR state = 4\nBEG", "line 27: no block follows"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_faulty_file_is_refused_with_its_cause(read, text, message):
     with pytest.raises(InputError, match=rf"part\.txt.*{message}"):
