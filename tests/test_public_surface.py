@@ -38,7 +38,8 @@ def members(name, kind):
         yield from (f"{name}.{f.name}" for f in dataclasses.fields(kind) if f.name[0] != "_")
     elif getattr(kind.__init__, "__module__", "").startswith("beamloop"):
         yield from parameters(name, kind.__init__)
-    for attribute, value in list(vars(kind).items()):
+    bases = [base for base in reversed(kind.__mro__) if base.__module__.startswith("beamloop")]
+    for attribute, value in {k: v for base in bases for k, v in vars(base).items()}.items():
         function = getattr(value, "fget", value)
         if inspect.isfunction(function) and not attribute.startswith(("_", "model_", "test_")):
             yield f"{name}.{attribute}"

@@ -97,16 +97,11 @@ def scaled_channels(problem: Problem) -> tuple[Complexes, Floats]:
     return gains, peaks
 
 
-@dataclass(frozen=True, eq=False)
-class Decision:
-    """A beam, the users' powers and a decoding order, with the rates that they really give."""
+class Rated:
+    """What follows from the users' rates and their minimums."""
 
-    codes: Ints | None  # (N,); None when unquantised
-    weights: Complexes  # (N,)
-    powers_mw: Floats  # (K,)
-    order: tuple[int, ...]  # first decoded first
-    rates: Floats  # (K,), in bit/s/Hz
-    min_rates: Floats  # (K,), as asked
+    rates: Floats
+    min_rates: Floats
 
     @property
     def sum_rate(self) -> float:
@@ -121,3 +116,15 @@ class Decision:
     def shortfalls(self) -> Floats:
         """How far each rate lies below its minimum, (K,); 0 where the minimum is met."""
         return shortfalls(self.rates, self.min_rates)
+
+
+@dataclass(frozen=True, eq=False)
+class Decision(Rated):
+    """A beam, the users' powers and a decoding order, with the rates that they really give."""
+
+    codes: Ints | None  # (N,); None when unquantised
+    weights: Complexes  # (N,)
+    powers_mw: Floats  # (K,)
+    order: tuple[int, ...]  # first decoded first
+    rates: Floats  # (K,), in bit/s/Hz
+    min_rates: Floats  # (K,), as asked

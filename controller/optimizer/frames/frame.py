@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....model.arrays import Floats, Ints
-from ....model.rates import shortfalls
-from ..problem import Decision
+from ..problem import Decision, Rated
 from .columns import Columns
 
 
@@ -38,27 +37,13 @@ class Slot(Decision):
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Frame(Rated):
     """Slots that share the time, with the rates that they really give over all of it."""
 
     slots: tuple[Slot, ...]
     rates: Floats  # (K,): the sum of share × rate, in bit/s/Hz
     min_rates: Floats  # (K,), as asked
     _memory: Memory | None = field(default=None, repr=False)
-
-    @property
-    def sum_rate(self) -> float:
-        return float(self.rates.sum())
-
-    @property
-    def feasible(self) -> bool:
-        """Whether every rate meets its minimum."""
-        return not self.shortfalls.any()
-
-    @property
-    def shortfalls(self) -> Floats:
-        """How far each rate lies below its minimum, (K,); 0 where the minimum is met."""
-        return shortfalls(self.rates, self.min_rates)
 
 
 def frame_of(decisions: Sequence[Decision], shares: Floats, memory: Memory) -> Frame:
