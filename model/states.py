@@ -38,8 +38,8 @@ def chain_masks(chains: ArrayLike) -> Floats:
 
 
 def nearest_codes(states: Complexes, weights: Complexes) -> Ints:
-    """For each element, the code whose state projects furthest along its weight, shape (N,)."""
-    return np.asarray((states * weights.conj()[:, None]).real.argmax(axis=1), dtype=np.int64)
+    """For each of `weights` (..., N), the code whose state projects furthest along it."""
+    return np.asarray((states * weights.conj()[..., None]).real.argmax(axis=-1), dtype=np.int64)
 
 
 def check_codes(codes: object, elements: int, states: int, ndim: int = 1) -> Ints:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...model.arrays import Complexes, Floats, Ints
+from ...model.states import nearest_codes
 
 _WORK = 2**21  # entries of the largest temporary array
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a turn evenly, and fall on no table's own steps
@@ -24,9 +25,9 @@ def strongest_codes(states: Complexes, waves: Complexes, phases: int = 64) -> In
     turns = np.exp(2j * np.pi * _GOLDEN * np.arange(phases))[:, None]
     codes = np.empty(waves.shape, dtype=np.int64)
     for beam, wave in enumerate(waves):
-        sums = _chosen(states, _furthest(states, turns * wave)) @ wave.conj()
+        sums = _chosen(states, nearest_codes(states, turns * wave)) @ wave.conj()
         best = sums[np.abs(sums).round(9).argmax()]  # of equals, the first
-        codes[beam] = _furthest(states, best * wave[None])[0]
+        codes[beam] = nearest_codes(states, best * wave)
     return codes
 
 
@@ -58,7 +59,7 @@ def _balanced(states: Complexes, waves: Complexes) -> Ints:
     priced, leaning, tried = waves[0], np.zeros(len(states), dtype=complex), []
     for step in range(_BALANCING_STEPS):
         aims = priced + leaning
-        tried.append(_furthest(states, aims[None])[0])
+        tried.append(nearest_codes(states, aims))
         weights = _chosen(states, tried[-1])
         response = (nulls.conj() * (sizes / np.maximum(np.abs(aims), 0.2))) @ nulls.T
         response += 1e-4 * np.eye(len(nulls))  # nulls may all but coincide
@@ -131,10 +132,3 @@ def _cost_of(states: Complexes, waves: Complexes, codes: Ints) -> Floats:
 
 def _chosen(states: Complexes, codes: Ints) -> Complexes:
     return states[np.arange(len(states)), codes]
-
-
-def _furthest(states: Complexes, aims: Complexes) -> Ints:
-    """For each row of `aims` (P, N), the codes whose states reach furthest along it."""
-    table = np.stack([states.real, states.imag], axis=1)
-    parts = np.stack([aims.real.T, aims.imag.T], axis=-1)
-    return np.asarray((parts @ table).argmax(axis=-1).T, dtype=np.int64)
