@@ -24,7 +24,6 @@ class Levels:
 
     error_db: float | None = None
     lowest_dbm: float | None = None
-    lowest_stated: bool = False  # by the configuration or the bench, and not found by trial
 
 
 @dataclass
@@ -116,7 +115,7 @@ class ReadBacks:
 
     def _judged(self, name: str, asked: Floats, read: Floats, lowest: float | None) -> Levels:
         if not len(asked):
-            return Levels(None, lowest, lowest is not None)
+            return Levels(None, lowest)
         errors_db = read - asked
         if np.isinf(read).any():
             level = asked[np.isinf(read)][0]
@@ -128,11 +127,10 @@ class ReadBacks:
             )
         raised, within = errors_db > _ROUNDED_DB, np.abs(errors_db) <= _ROUNDED_DB
         error_db = float(np.abs(errors_db[within]).max()) if within.any() else None
-        if not raised.any():
-            return Levels(error_db, lowest, lowest is not None)
-        lowest = float(read[raised].min())
-        self.warnings.append(
-            f"{name}'s transmitter goes no lower than {lowest:.4g} dBm. State that as its "
-            "min_power_dbm."
-        )
+        if raised.any():
+            lowest = float(read[raised].min())
+            self.warnings.append(
+                f"{name}'s transmitter goes no lower than {lowest:.4g} dBm. State that as its "
+                "min_power_dbm."
+            )
         return Levels(error_db, lowest)
