@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-from rich import box
 from rich.table import Table
 from rich.text import Text
 
@@ -14,7 +13,7 @@ from ..calibration.hearing import UserFindings
 from ..model.arrays import Floats
 from ..model.units import to_db
 from .console import out
-from .tables import number
+from .tables import number, verdict_table
 
 _DRIFTED_DEG, _DRIFTED_DB = 5.0, 0.7  # RMS: about what a margin of 0.5 dB absorbs
 _DEAF = {False: "does not follow the codes", None: "cannot be judged"}
@@ -85,7 +84,7 @@ def _transmitter(user: UserFindings) -> str:
 
 
 def _user_table(users: Iterable[UserFindings]) -> Table:
-    table = _table("user", "mean dBm", "noise dBm", "error dB", "floor dBm")
+    table = verdict_table("user", "mean dBm", "noise dBm", "error dB", "floor dBm")
     for user in users:
         found = [] if user.follows_codes else [_DEAF[user.follows_codes]]
         found += [f"{user.leak[0]} leaks in at -{user.leak[1]:.0f} dB"] if user.leak else []
@@ -121,14 +120,6 @@ def _show_drift(name: str, drift: Drift) -> None:
             "The table does not carry over well. Unless the array has drifted, its elements' "
             "patterns differ or the room reflects: use sounded channels, or a larger margin."
         )
-
-
-def _table(*headings: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in headings:
-        table.add_column(heading, justify="right")
-    table.add_column("verdict")
-    return table
 
 
 def _say(text: str) -> None:
@@ -179,7 +170,7 @@ def _element_table(findings: Findings, effects_db: Floats) -> Table:
     columns = {"effect dB": effects_db}
     if drift := findings.drift:
         columns |= {"drift °": drift.phase_deg, "drift dB": drift.gain_db}
-    table = _table("element", *columns)
+    table = verdict_table("element", *columns)
     faults = findings.faults
     kinds = {"dead": faults.dead, "stuck": faults.stuck, "weak": faults.weak}
     kinds["out of place"] = findings.misplaced or ()

@@ -18,6 +18,8 @@ app.add_typer(study, name="study")
 
 Folder = Annotated[Path, typer.Option("--out", help="The folder for pictures and tables.")]
 PictureFormat = Annotated[str, typer.Option("--format", help="png, pdf or svg.")]
+Realisations = Annotated[int, typer.Option(help="Random draws at each point.")]
+Seed = Annotated[int, typer.Option(help="The seed of the draws.")]
 Workers = Annotated[
     int | None,
     typer.Option(help="Worker processes; 0 works in this one.", show_default="one a core"),
@@ -53,12 +55,12 @@ def paper(
             show_default="all",
         ),
     ] = None,
-    realisations: Annotated[int, typer.Option(help="Random draws at each point.")] = 1000,
+    realisations: Realisations = 1000,
     solver: Annotated[
         str,
         typer.Option(help="For two users' convex problems: dual (exact and fast) or cvxpy (slow)."),
     ] = "dual",
-    seed: Annotated[int, typer.Option(help="The seed of the draws.")] = 0,
+    seed: Seed = 0,
     picture_format: PictureFormat = "png",
     workers: Workers = None,
 ) -> None:
@@ -103,8 +105,8 @@ def paper(
 def access(
     folder: Folder,
     most_users: Annotated[int, typer.Option(help="The largest number of users.")] = 64,
-    realisations: Annotated[int, typer.Option(help="Random draws at each point.")] = 10,
-    seed: Annotated[int, typer.Option(help="The seed of the draws.")] = 0,
+    realisations: Realisations = 10,
+    seed: Seed = 0,
     picture_format: PictureFormat = "png",
     workers: Workers = None,
 ) -> None:

@@ -19,13 +19,17 @@ def number(value: float | None, digits: int = 2, absent: str = "-") -> str:
     return absent if value is None else f"{value:.{digits}f}"
 
 
-def user_table(*headings: str) -> Table:
-    """A table with a user's name first, a verdict last, and numbers between."""
-    table = Table("user", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+def verdict_table(*headings: str, names: Sequence[str] = ()) -> Table:
+    """A table with any columns of `names` first, a verdict last, and numbers between."""
+    table = Table(*names, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for heading in headings:
         table.add_column(heading, justify="right")
     table.add_column("verdict")
     return table
+
+
+def user_table(*headings: str) -> Table:
+    return verdict_table(*headings, names=["user"])
 
 
 def add_user(table: Table, name: str, numbers: Sequence[str], verdict: str) -> None:
