@@ -1,6 +1,7 @@
 """The command tree."""
 
 import logging
+from collections.abc import MutableMapping
 from importlib import import_module
 from importlib.metadata import version
 from typing import Annotated, Any
@@ -28,16 +29,21 @@ _MODULES = (
 class _Commands(TyperGroup):
     """Each module's commands are built only when the search for one reaches it."""
 
+    @property
+    def commands(self) -> MutableMapping[str, Any]:
+        self.get_command(None, "")
+        return self._built
+
+    @commands.setter
+    def commands(self, built: MutableMapping[str, Any]) -> None:
+        self._built = built
+
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         for module in _MODULES:
-            if cmd_name not in self.commands:
+            if cmd_name not in self._built:
                 group = get_group(import_module(f".{module}", __package__).app)
-                self.commands.update(group.commands)
-        return self.commands.get(cmd_name)
-
-    def list_commands(self, ctx: Any) -> list[str]:
-        self.get_command(ctx, "")
-        return list(self.commands)
+                self._built.update(group.commands)
+        return self._built.get(cmd_name)
 
     def invoke(self, ctx: Any) -> Any:
         try:

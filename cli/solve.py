@@ -19,7 +19,7 @@ _CANNOT_BE_MET = 3
 
 @app.command()
 def solve(
-    config: Annotated[Path, typer.Argument(help="A configuration whose users all have paths.")],
+    config: Annotated[Path, typer.Argument(help="A configuration with known channels.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     plot: Annotated[Path | None, typer.Option(help="Draw the beam pattern to this file.")] = None,
     fixed_powers: Annotated[

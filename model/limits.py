@@ -16,5 +16,5 @@ MAX_YAML_BYTES = 1 << 20
 MAX_YAML_DEPTH = 24
 MAX_YAML_ALIASES = 1000
 MAX_YAML_VALUES = 100_000  # counted with every alias expanded
-MAX_DATA_BYTES = 256 << 20  # calibration, CSV, Touchstone and ray files
+MAX_DATA_BYTES = 256 << 20  # calibration, channel and ray files
 MAX_MESSAGE_BYTES = 16 << 20

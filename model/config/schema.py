@@ -101,7 +101,7 @@ class DriverSettings(Settings):
     def _named(self) -> Self:
         # Else a forgotten or misspelt type would run the simulator, and call its rates met.
         if self.model_extra and "type" not in self.model_fields_set:
-            raise ValueError("needs a type: sim, serial, zmq or a plug-in's name")
+            raise ValueError("needs a type: sim, serial, zmq, phaser, adar1000 or a plug-in's name")
         return self
 
 

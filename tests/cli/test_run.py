@@ -142,7 +142,7 @@ def test_an_absent_bench_exits_with_1_and_a_bad_file_with_2(tmp_path):
 def test_help_and_ctl_load_no_heavy_library(module):
     heavy = {"cvxpy", "numba", "matplotlib", "scipy", "skrf", "pyvisa", "dask"}
     script = f"import sys, {module} as ours\n"
-    if "cli" in module:
+    if ".cli." in module:
         script += "ours.app(['--help'], standalone_mode=False)\n"
     script += "print(*sys.modules)"
     assert not heavy & set(

@@ -66,8 +66,12 @@ def aim(buffer: Ints, most: float, first: int, codes: Ints) -> None:
 
 @inlined
 def _turns(value: complex) -> float:
-    """Its phase, to a hundredth of the dial's step. The polynomial is fitted to the arctangent."""
+    """Its phase to 1e-8, by the series for a quarter of the angle from the nearest diagonal."""
     x, y = abs(value.real), abs(value.imag)
     slant = (y - x) / (x + y + TINY)
-    turns = 1 / 8 + slant * (0.1584 + slant * slant * (-0.0459 + slant * slant * 0.0126))
+    slant /= 1 + math.sqrt(1 + slant * slant)
+    slant /= 1 + math.sqrt(1 + slant * slant)
+    s = slant * slant
+    quarter = slant * (1 + s * (-1 / 3 + s * (1 / 5 + s * (-1 / 7 + s * (1 / 9)))))
+    turns = 1 / 8 + quarter * (4 / math.tau)
     return math.copysign(turns if value.real >= 0 else 0.5 - turns, value.imag)

@@ -136,7 +136,7 @@ def test_every_measure_keeps_within_a_limit_that_changes():
     receiver.lag, left = 2, np.arange(20).repeat(16).reshape(20, 16)
     while len(left):
         batch = receiver.read(measure, left)
-        assert batch.values.shape == (2, len(batch.codes), 1)
+        assert batch.values.shape == (len(batch.codes), 2, 1)
         left = left[len(batch.codes) :]
 
 
