@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 
 import numpy as np
 
@@ -14,13 +15,23 @@ from benchmarks import markdown
 
 RELEASE = "0742276"
 ROOT = Path(__file__).parent.parent
-ROUNDS, SETTLING, STARTS = 3, 30, 5
-# Each row's period, elements and cycles, and the targets of its median and 99th percentile.
+SCENES, SETTLING, STARTS, TURN = 3, 2, 9, 20
+# Each row's period, elements and turns, and the targets of its median and 99th percentile.
 PACES = {
-    "Back to back": (0, 32, 1000, "3×", ""),
-    "At a period of 20 ms": (0.02, 32, 400, "2×", "2×"),
-    "256 elements": (0, 256, 100, "", ""),
+    "Back to back": (0, 32, 100, "3×", ""),
+    "At a period of 20 ms": (0.02, 32, 25, "2×", "2×"),
+    "256 elements": (0, 256, 7, "", ""),
 }
+RUN = "run", "bench.yaml", "--json", "--cycles=1"
+# For each line of input, a turn of cycles. Its first one follows the other install's work.
+LOOP = f"""
+import sys
+from beamloop.controller import Daemon
+from beamloop.model import load_config
+with Daemon(load_config("bench.yaml")) as daemon:
+    for _ in sys.stdin:
+        print(*[report.compute_s for report in daemon.run({TURN + 1})][1:], flush=True)
+"""
 
 
 def bench(seed, period_s, elements=32):
@@ -44,17 +55,34 @@ class Install:
         (folder / "beamloop" / "__init__.py").touch()  # or it would merge with the checkout's
         self._folder = folder
 
-    def run(self, config, cycles):
-        """The time to the first report, and all reports."""
+    def _python(self, config, *arguments):
         (self._folder / "bench.yaml").write_text(json.dumps(config))
-        command = [sys.executable, "-m", "beamloop.cli", "run", "bench.yaml", "--json"]
-        options = {"cwd": self._folder, "env": os.environ | {"PYTHONPATH": str(self._folder)}}
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        environment = os.environ | {"PYTHONPATH": str(self._folder)}
+        pipes = {"stdin": PIPE, "stdout": PIPE, "stderr": DEVNULL, "text": True, "bufsize": 1}
+        return Popen([sys.executable, *arguments], cwd=self._folder, env=environment, **pipes)
+
+    def start_s(self):
+        """The time to the first report of `beamloop run`."""
         began = time.perf_counter()
-        with subprocess.Popen([*command, f"--cycles={cycles}"], **options, **pipes) as process:
-            first = process.stdout.readline()
-            start_s = time.perf_counter() - began
-            return start_s, list(map(json.loads, [first, *process.stdout.read().splitlines()]))
+        with self._python(bench(0, 0), "-m", "beamloop.cli", *RUN) as run:
+            json.loads(run.stdout.readline())
+            return time.perf_counter() - began
+
+    def turns(self, config, count):
+        """Yields the `compute_s` of each turn's cycles, and rests in between."""
+        with self._python(config, "-c", LOOP) as loop:
+            for _ in range(count):
+                print(file=loop.stdin)
+                yield np.array(loop.stdout.readline().split(), float).reshape(TURN)
+
+
+def compute_times(both, period_s, elements, turns):
+    """Of each install's cycles, (2, C). Turns are short, because a machine's speed wanders."""
+    times = []
+    for seed in range(SCENES):
+        runs = [each.turns(bench(seed, period_s, elements), turns) for each in both]
+        times += list(zip(*runs, strict=True))[SETTLING:]
+    return np.hstack(times)
 
 
 def installs(folder):
@@ -77,13 +105,9 @@ def main():
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         both = list(installs(Path(folder)))
-        starts = [[each.run(bench(0, 0), 1)[0] for each in both] for _ in range(STARTS + 1)]
-        for name, (period_s, elements, cycles, *targets) in PACES.items():
-            times = [], []
-            for seed in range(ROUNDS):
-                for each, own in zip(both, times, strict=True):
-                    reports = each.run(bench(seed, period_s, elements), cycles)[1][SETTLING:]
-                    own += [report["compute_s"] for report in reports]
+        starts = [[each.start_s() for each in both] for _ in range(STARTS + 1)]
+        for name, (period_s, elements, turns, *targets) in PACES.items():
+            times = compute_times(both, period_s, elements, turns)
             medians, tails = np.percentile(times, [50, 99], axis=1)
             rows.append(row(f"{name}, median", *medians, "µs", targets[0]))
             rows.append(row(f"{name}, 99th percentile", *tails, "µs", targets[1]))
@@ -91,8 +115,9 @@ def main():
     rows.append(row("Later starts, median", *np.median(starts[1:], axis=0), "s", "under 1.5 s"))
     markdown.section(
         "Cycle and start",
-        f"""`compute_s` of `beamloop run --json` on the simulator: two slowly moving users on 32
-        uncalibrated six-bit elements, sounded. The two installs take turns on {ROUNDS} scenes,
-        less their first {SETTLING} cycles. A start lasts until the first cycle's report.""",
+        f"""`compute_s` of the daemon on the simulator: two slowly moving users on 32 uncalibrated
+        six-bit elements, sounded. On each of {SCENES} scenes the two installs take turns of {TURN}
+        cycles, and the first {SETTLING} turns do not count. A start of `beamloop run` lasts until
+        its first cycle's report.""",
     )
     markdown.table(["", f"Commit {RELEASE}", "Now", "Faster by", "Target"], rows)

@@ -10,14 +10,13 @@ from typing import Any
 
 import llvmlite.binding as llvm
 from llvmlite.binding import Linkage
-from numba.core import config
 from numba.core.codegen import JITCodeLibrary
 
 
 class _Library(JITCodeLibrary):
     def _builder(self) -> Any:
         """The loops are short, so unrolling them costs more than it gains."""
-        options = llvm.create_pipeline_tuning_options(int(config.OPT))
+        options = llvm.create_pipeline_tuning_options(3)
         options.loop_vectorization, options.slp_vectorization = True, False
         options.loop_unrolling = options.loop_interleaving = False
         return llvm.create_pass_builder(self._codegen._tm, options)
