@@ -36,7 +36,8 @@ class BenchClock:
             self.stale = f"the bench's clock went back by {before - time_s:.3g} s"
             self._applies = self._stood = 0
         elif time_s > before:
-            self._least_tick_s = min(self._least_tick_s, time_s - before)
+            if time_s - before < self._least_tick_s:
+                self._least_tick_s = time_s - before
             if self._stood <= 1 or time_s - before < 1.5 * self._least_tick_s:  # not catching up
                 self._waits.append(self._stood)
             self._applies = self._stood = 0

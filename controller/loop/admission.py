@@ -53,7 +53,7 @@ class Choice(NamedTuple):
 
 
 class Admission:
-    """`start` is the last cycle's choice, or None for a cold start."""
+    """`start` is the last cycle's choice, or None for a cold start. `turn` is that of `search`."""
 
     def __init__(
         self,
@@ -61,9 +61,9 @@ class Admission:
         estimator: Estimator,
         asked: Requirements,
         start: Choice | None,
+        turn: int | None = None,
     ) -> None:
-        self.start = start
-        self.everyone = tuple(range(len(asked.min_rates)))
+        self.start, self._turn, self.everyone = start, turn, asked.everyone
         self._shifters, self._estimator, self._asked = shifters, estimator, asked
         self._assured: dict[Users, Choice | None] = {}
         self._bare: dict[Users, Choice] = {}
@@ -95,14 +95,15 @@ class Admission:
 
     def best(self, served: Users) -> Choice:
         """The choice with the most margin. If nobody can be served, the best effort for all."""
-        method = self._asked.method
         if not served:
-            return self._solve(self.everyone, None, method)._replace(served=())
-        choice = self.with_margin(served) or self._with_part_of_margin(served)
-        if method == "search":
+            return self._solve(self.everyone, None, self._asked.method)._replace(served=())
+        return self.by_method(self.with_margin(served) or self._with_part_of_margin(served))
+
+    def by_method(self, choice: Choice) -> Choice:
+        """Who fits is not left to the paper's method, whose rounding misses half the time."""
+        if (method := self._asked.method) == "search":
             return choice
-        # Who fits is not left to the paper's method, whose rounding misses half the time.
-        return self._solve(served, self._margins(choice), method)
+        return self._solve(choice.served, self._margins(choice), method)
 
     def _groups(self, size: int, served: Users) -> list[Users]:
         """Groups worth a solve, least demanding first; ahead of all, those most like `served`."""
@@ -189,7 +190,9 @@ class Admission:
         if users != self.everyone:
             problem = among(problem, users)
         warm = start.decision if start and start.served == users else None
-        decision = solve_problem(problem, method, asked.objective, asked.power_control, warm)
+        decision = solve_problem(
+            problem, method, asked.objective, asked.power_control, warm, turn=self._turn
+        )
         return self.adopt(users, decision)
 
     def adopt(self, users: Users, decision: Decision) -> Choice:

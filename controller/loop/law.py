@@ -94,15 +94,19 @@ class ControlLaw:
                 "requested_codes": requested,
                 "codes": latched,
                 "acknowledged": self.description.acknowledges,
-                "requested_powers_dbm": requested_dbm.copy(),
                 "powers_dbm": list(sent_dbm),
                 "order": list(plan.order),
+                "requested_powers_dbm": requested_dbm.copy(),
                 "expected_rates": outlook.expected.copy(),
                 "measured_rates": measured,
                 "directions_deg": estimator.directions(),
                 "frame": standing.frame,
                 "probes": monitor.probes,
                 "fault": "; ".join(dict.fromkeys(faults)) if faults else None,
+                "time_s": 0.0,
+                "cycle_s": 0.0,
+                "compute_s": 0.0,
+                "overruns": 0,
             }
         )
 

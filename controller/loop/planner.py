@@ -44,7 +44,9 @@ class Planner:
         alike = estimator is last_estimator and asked is last_asked
         if self._last is None or not alike or channels is not last_channels:
             start = self._last if alike else None
-            self._last = self._choose(Admission(self._shifters, estimator, asked, start))
+            turn = self._since_drop if estimator.moves else None
+            self._last = self._choose(Admission(self._shifters, estimator, asked, start, turn))
+            self._since_drop += 1
             self._inputs = estimator, asked, channels
         return self._last.plan
 
@@ -59,11 +61,12 @@ class Planner:
 
     def _choose(self, admission: Admission) -> Choice:
         served = admission.everyone if self._last is None else self._last.served
+        if served == admission.everyone and (choice := admission.with_margin(served)):
+            return admission.by_method(choice)
         if admission.start is None and admission.can_serve(admission.everyone):
             served = admission.everyone
         elif not admission.can_serve(served):
             served, self._since_drop = admission.fewer(served), 0
         if admission.start is None or self._since_drop >= RETURN_DELAY:
             served = admission.more(served)
-        self._since_drop += 1
         return admission.best(served)

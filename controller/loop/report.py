@@ -63,20 +63,23 @@ class Report(_Message):
     overruns: int = 0  # cycles so far that ended after the next was due
 
 
-_DEFAULTS = {name: field.default for name, field in Report.model_fields.items()}
+_FIELDS = set(Report.model_fields)
+_set = object.__setattr__
 
 
 def unchecked_report(fields: dict[str, Any]) -> Report:
-    """From fields that already have their very types. Validating them is a tenth of a cycle."""
-    report = Report.__new__(Report)
-    report.__setstate__(
-        {
-            "__dict__": _DEFAULTS | fields,
-            "__pydantic_fields_set__": set(fields),
-            "__pydantic_extra__": None,
-            "__pydantic_private__": None,
-        }
-    )
+    """From all its fields, in order and of their very types. Validating is a tenth of a cycle."""
+    report = object.__new__(Report)
+    _set(report, "__dict__", fields)
+    _set(report, "__pydantic_fields_set__", _FIELDS)
+    _set(report, "__pydantic_extra__", None)
+    _set(report, "__pydantic_private__", None)
+    return report
+
+
+def stamp(report: Report, **times: float) -> Report:
+    """Fill in the times of a report that nobody else holds yet."""
+    vars(report).update(times)
     return report
 
 

@@ -65,6 +65,10 @@ class Requirements:
         return Problem(channels, min_rates, self.limits_mw, *receiver, self.lowest_mw, self.chains)
 
     @cached_property
+    def everyone(self) -> tuple[int, ...]:
+        return tuple(range(len(self.min_rates)))
+
+    @cached_property
     def minimums(self) -> list[float]:
         return list(map(float, self.min_rates))
 

@@ -37,7 +37,7 @@ class Transmitters:
         self.faults, self._left = [], self._left - 1
         if not self._left:  # one low read-back must not hold a user down for good
             self._highest_dbm[:], self._narrowed = np.inf, None
-        if read_dbm is None:
+        if read_dbm is None or read_dbm == requested_dbm:
             return requested_dbm
         sent = list(requested_dbm)
         for user, (requested, read) in enumerate(zip(requested_dbm, read_dbm, strict=True)):

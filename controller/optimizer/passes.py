@@ -118,7 +118,12 @@ def decision_of(problem: Problem, found: Found) -> Decision:
     if problem.lowest_mw is not None:  # against rounding error
         np.maximum(powers_mw, problem.lowest_mw, out=powers_mw, where=powers_mw > 0)
     order, shown = _order_of(digits, len(rates)), codes if problem.rings.count else None
-    return Decision(shown, weights, powers_mw, order, rates, problem.min_rates)
+    decision = object.__new__(Decision)  # a frozen class's own way takes three times as long
+    decision.__dict__.update(
+        codes=shown, weights=weights, powers_mw=powers_mw, order=order, rates=rates,
+        min_rates=problem.min_rates,
+    )  # fmt: skip
+    return decision
 
 
 @lru_cache(maxsize=1024)

@@ -8,7 +8,17 @@ from ...model.arrays import Floats, Ints
 from .crowds import breed, is_crowded
 from .effort import Efforts, efforts_for
 from .needs import UNBEARABLE, Needs
-from .passes import NO_SLOPES, Found, Link, decision_of, explore, highest_level, link_of, start_of
+from .passes import (
+    NO_SLOPES,
+    Found,
+    Link,
+    Start,
+    decision_of,
+    explore,
+    highest_level,
+    link_of,
+    start_of,
+)
 from .problem import Decision, Problem, scaled_channels
 
 NEARLY = 0.99  # of the rates asked: levelling that comes this close is worth more polish
@@ -17,14 +27,22 @@ PROMISING = 0.9  # of the best level: a bred beam below this is not worth polish
 
 
 def search(
-    problem: Problem, power_control: bool, max_min: bool, warm_start: Decision | None
+    problem: Problem,
+    power_control: bool,
+    max_min: bool,
+    warm_start: Decision | None,
+    turn: int | None = None,
 ) -> Decision:
+    """A loop that decides in every cycle counts them in `turn`, and tries some starts in each."""
     (users, elements), rings = problem.channels.shape, problem.rings
-    start = None if warm_start is None else start_of(warm_start, elements, rings.count)
+    start: Start = None
+    if warm_start is not None:
+        start = start_of(warm_start, elements, rings.count) if turn is None else warm_start.codes
     link = link_of(problem, power_control)
     warm, impaired = start is not None, link[1] is not None
     efforts = efforts_for(users, elements, rings.count, rings.even, warm, impaired)
-    found = explore(problem, link, problem.min_rates, NO_SLOPES, efforts.usual, start)
+    effort = efforts.usual if turn is None or max_min else efforts.turns[turn % len(efforts.turns)]
+    found = explore(problem, link, problem.min_rates, NO_SLOPES, effort, start)
     if max_min or found.merit < 0:
         found = _FurtherPasses(problem, link, efforts, warm).finish(found, max_min)
     return decision_of(problem, found)

@@ -17,7 +17,7 @@ from ...model.errors import BeamloopError, BenchError, not_safe
 from ..compiled.warm_up import warm_up
 from ..loop.changes import Mode
 from ..loop.law import ControlLaw, given_channels
-from ..loop.report import Report, Status, unchecked_report
+from ..loop.report import Report, Status, stamp
 from ..loop.requirements import Requirements
 from ..records.writing import Recorder, check_new
 from .link import Link
@@ -159,8 +159,7 @@ class Daemon:
             schedule.cycle_ended(perf_counter())
             if report.fault and report.fault[:_KIND] != (shared.latest.fault or "")[:_KIND]:
                 shared.note("fault", report.fault)
-        timing = {"time_s": began - shared.started, "overruns": schedule.overruns}
-        report = unchecked_report(vars(report) | timing)
+        stamp(report, time_s=began - shared.started, overruns=schedule.overruns)
         self._record(report)
         shared.latest = report
         if self._control is not None:

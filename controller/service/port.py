@@ -11,7 +11,7 @@ from ...drivers.waiting import check_interrupt
 from ...model.arrays import Ints
 from ...model.errors import BenchError
 from ..loop.law import ControlLaw
-from ..loop.report import Report, unchecked_report
+from ..loop.report import Report, stamp
 from ..records.schema import Exchange
 
 Reply = TypeVar("Reply", tuple[Ints, ReadBack], Measurement)
@@ -34,8 +34,7 @@ class Port:
         self.exchanges, self._bench_s, began = [], 0.0, perf_counter()
         report = law.cycle(number, self)
         cycle_s = perf_counter() - began
-        times = {"cycle_s": cycle_s, "compute_s": cycle_s - self._bench_s}
-        return unchecked_report(vars(report) | times)
+        return stamp(report, cycle_s=cycle_s, compute_s=cycle_s - self._bench_s)
 
     def apply(
         self, codes: Ints, powers_dbm: Powers, order: Sequence[int], hold_s: float

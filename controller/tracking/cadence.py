@@ -45,7 +45,7 @@ class Cadence:
         elif time_s == before:
             self._steady = 0
         else:
-            self._learn(time_s, (time_s - before) / max(self._cycles, 1), time_s - before)
+            self._learn(time_s, (time_s - before) / (self._cycles or 1), time_s - before)
         # A step too short to matter is left for the next one, which saves a pass.
         step = 0.0 if self.lead < LEAST_STEP else 1.0 if self.lead > 1 - LEAST_STEP else self.lead
         self._since = step
@@ -53,13 +53,13 @@ class Cadence:
 
     def _learn(self, time_s: float, period_s: float, took_s: float) -> None:
         self._ticks += 1
-        share = max(LEARNING, 1 / self._ticks)
-        if self._ticks > 3:
-            period_s = min(period_s, 2 * self.period_s)
+        share = 1 / self._ticks if LEARNING * self._ticks < 1 else LEARNING
+        if self._ticks > 3 and period_s > 2 * self.period_s:
+            period_s = 2 * self.period_s
         self.period_s += share * (period_s - self.period_s)
         if self._sounded_s is not None:
-            lead = min(max((time_s - self._sounded_s) / took_s, 0.0), 1.0)
-            self.lead += share * (lead - self.lead)
+            lead = (time_s - self._sounded_s) / took_s
+            self.lead += share * ((0.0 if lead < 0 else 1.0 if lead > 1 else lead) - self.lead)
         self._steady = self._steady + 1 if self._cycles <= 1 else 0
         self._cycles = 0
 

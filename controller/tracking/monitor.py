@@ -39,6 +39,7 @@ class Monitor:
         self._cycle, self._sounding = 0, False
         self._fault: str | None = None
         self._due = [0] * (self._users + 1)  # the cycle of each one's next test
+        self._next_due = 0
         self._deaf: set[int] = set()
         self._last: bytes = b""
         self._repeating, self._tested_at = False, -RETEST_CYCLES
@@ -80,18 +81,18 @@ class Monitor:
 
     def test(self, codes: Ints, sending: list[int], belief: Callable[[], Belief]) -> None:
         """Hold the applied `codes` against others, if the sounding has not shown enough lately."""
-        if min(self._due) > self._cycle:
+        if self._next_due > self._cycle:
             return
         if due := {user for user in (*sending, self._users) if self._due[user] <= self._cycle}:
             deaf = self.following.deaf(codes, due, belief(), doubted=not self._deaf.isdisjoint(due))
             self._deaf, self._tested_at = (self._deaf - due) | deaf, self._cycle
             for user in due:
-                self._due[user] = self._cycle + (RETEST_CYCLES if user in deaf else TRUST_CYCLES)
+                self._put_off(user, RETEST_CYCLES if user in deaf else TRUST_CYCLES)
 
     def doubt(self, user: int) -> None:
         """Have this user tested now, unless it has already failed."""
         if user not in self._deaf:
-            self._due[user] = self._cycle
+            self._put_off(user, 0)
 
     def objections(self, sending: list[int]) -> dict[int, str]:
         """By user, why this cycle's readings support no `met`."""
@@ -115,13 +116,11 @@ class Monitor:
 
     def _watch(self, measurement: Measurement) -> None:
         """Sounding probes differ, so their readings are a test for nothing."""
-        if len(measurement.readings) < 2:
+        if len(rows := measurement.readings.tolist()) < 2:
             return
-        if min(self._due) > self._cycle + RETEST_CYCLES:  # only a flat total is news, then
-            power = 2 if self._description.readings == "complex" else 1
-            rows = measurement.readings[:2].tolist()
-            first, second = [sum([abs(value) ** power for value in row]) for row in rows]
-            if max(first, second) > _FLAT * min(first, second):
+        if self._next_due > self._cycle + RETEST_CYCLES:  # only a flat total is news, then
+            first, second = _total_power(rows[0]), _total_power(rows[1])
+            if first > _FLAT * second or second > _FLAT * first:
                 return
         powers = powers_of(measurement.readings).T.tolist()
         totals = list(map(sum, zip(*powers, strict=True)))
@@ -129,9 +128,20 @@ class Monitor:
             self._suspect()
         for user, read in enumerate([*powers, totals]):
             if max(read) > CONTRAST * min(read) and user not in self._deaf:
-                self._due[user] = self._cycle + TRUST_CYCLES
+                self._put_off(user, TRUST_CYCLES)
 
     def _suspect(self) -> None:
         """Readings that stand still may be frozen."""
-        if self._cycle >= self._tested_at + RETEST_CYCLES:
-            self._due[-1] = min(self._due[-1], self._cycle)
+        if self._tested_at + RETEST_CYCLES <= self._cycle < self._due[-1]:
+            self._put_off(self._users, 0)
+
+    def _put_off(self, user: int, cycles: int) -> None:
+        self._due[user] = self._cycle + cycles
+        self._next_due = min(self._due)
+
+
+def _total_power(readings: list[complex]) -> float:
+    total = 0.0
+    for reading in readings:
+        total += (reading * reading.conjugate()).real if type(reading) is complex else reading.real
+    return total

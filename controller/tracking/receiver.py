@@ -57,11 +57,13 @@ class Receiver:
 
     def room(self, measure: Measure) -> int:
         """The most probes that the next `read` takes."""
-        return max(min(measure.limit, self._most) - self.lag, 1)
+        limit = measure.limit
+        room = (limit if limit < self._most else self._most) - self.lag
+        return room if room > 1 else 1
 
     def read(self, measure: Measure, codes: Ints) -> Batch:
         """Read as many of `codes` (P, N) as fit in one measure, in portions of equal size."""
-        if len(codes) > (room := self.room(measure)):
+        if len(codes) > 1 and len(codes) > (room := self.room(measure)):
             codes = codes[: -(-len(codes) // -(-len(codes) // room))]
         if not self.lag:
             found = measure(codes)

@@ -112,19 +112,14 @@ def _search(
 ) -> float:
     """Leave the best beam in `best`, where a `warm` start lies, and return its merit."""
     starts, brief, sure, finalists, long = effort[0], effort[1], effort[2], effort[3], effort[4]
-    nudges, nulls, kicks, rounds, best_merit = (
-        effort[5],
-        effort[6],
-        effort[7],
-        effort[10],
-        -math.inf,
-    )
+    nudges, nulls, kicks, rounds, turn = effort[5], effort[6], effort[7], effort[10], effort[11]
+    best_merit = -math.inf
     for start in range(starts):
-        aim = _row(ways, start)
-        first_aim(array.peaks, start, aim)
+        aim, number = _row(ways, start), start + turn * (starts - 1) if start else 0
+        first_aim(array.peaks, number, aim)
         if warm and start == 0:
             aim_like(best, goal, aim)
-        first_pulls(goal, array.peaks, start, aim, work)
+        first_pulls(goal, array.peaks, number, aim, work)
         promises[start] = balance(array, goal, aim, brief, work, beam)
         if warm and start == 0:
             complete(array, work, beam)
@@ -144,7 +139,7 @@ def _search(
                 for k in range(len(aim.pulls)):
                     loud |= aim.pulls[k] < 0
         elif trial < finalists + nudges:
-            nudge(_row(ways, leader), trial - finalists, aim)
+            nudge(_row(ways, leader), trial - finalists + turn * nudges, aim)
             promise = balance(array, goal, aim, brief, work, beam)
         elif trial >= finalists + nudges + nulls:
             copy_beam(best, beam)

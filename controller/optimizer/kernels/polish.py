@@ -95,31 +95,44 @@ def _list_moves(rings: Complexes, field: Complexes, turn: float, moves: Moves, b
     elements, count, slots = len(field), rings.shape[1], len(moves.costs) - 1
     steps = max(2, -(-moves.listed // elements))
     steps = min(steps, count - 1) if count else steps
-    stride = max(1, int(turn * count))
-    for slot in range(slots + 1):
-        moves.costs[slot], moves.elements[slot] = math.inf, 0  # until it is filled, no change
-        moves.places[slot], moves.states[slot] = beam.places[0], beam.states[0]
-    moves.elements[0] = -1
-    slot = 0
+    stride, slot, shared = max(1, int(turn * count)), 0, len(rings) == 1
+    costs, winners = moves.costs, moves.elements
+    for each in range(slots + 1):
+        costs[each], winners[each] = math.inf, -1
     for step in range(steps):
-        sign = (step // 2 + 1) * (1 - 2 * (step % 2))  # 1, -1, 2, -2, ...
-        rotation, shift = 1 + 0j, 0
-        if count:
-            shift = sign * stride % count
-        else:
-            rotation = complex(math.cos(math.tau * turn * sign), math.sin(math.tau * turn * sign))
+        shift, rotation = _step(step, stride, count, turn)
         for n in range(elements):
-            place, state = beam.places[n] + shift, beam.states[n] * rotation
+            state = beam.states[n] * rotation
             if count:
-                place -= count if place >= count else 0
-                state = rings[min(n, len(rings) - 1), place]
+                place = beam.places[n] + shift
+                state = rings[0 if shared else n, np.uint64(place - count * (place >= count))]
             change = beam.states[n] - state
-            cost = (change * field[n].conjugate()).real if change != 0 else 1e300
+            cost = (change * field[n].conjugate()).real + 1e300 * (power(change) == 0)
             slot = slot + 1 if slot < slots else 1
-            if cost < moves.costs[slot]:
-                moves.elements[slot], moves.places[slot] = n, place
-                moves.states[slot], moves.costs[slot] = state, cost
+            at = np.uint64(slot)
+            winners[at] += (cost < costs[at]) * ((step << 16 | n) - winners[at])
+            costs[at] = min(costs[at], cost)
+    for each in range(slots + 1):
+        n = max(winners[each], 0) & 0xFFFF
+        place, state = beam.places[n], beam.states[n]  # an empty slot changes nothing
+        if winners[each] >= 0:
+            shift, rotation = _step(winners[each] >> 16, stride, count, turn)
+            place, state = place + shift, state * rotation
+            if count:
+                place -= count * (place >= count)
+                state = rings[0 if shared else n, place]
+        moves.elements[each], moves.places[each], moves.states[each] = n, place, state
+    moves.elements[0] = -1
     return min(slots, steps * elements) + 1
+
+
+@inlined
+def _step(step: int, stride: int, count: int, turn: float) -> tuple[int, complex]:
+    """The shift round a ring of `count` states or, if unquantised, the rotation."""
+    sign = (step // 2 + 1) * (1 - 2 * (step % 2))  # 1, -1, 2, -2, ...
+    if count:
+        return sign * stride % count, 1 + 0j
+    return 0, complex(math.cos(math.tau * turn * sign), math.sin(math.tau * turn * sign))
 
 
 @leaf

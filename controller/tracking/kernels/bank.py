@@ -109,9 +109,9 @@ class Bank(NamedTuple):
 
 
 def empty_bank(users: int, elements: int, states: int, outputs: int, dense: bool) -> Bank:
-    waves, rows = WAVES + 4 * (MOST_PATHS + 1), max(BATCH, outputs)
+    waves, rows = WAVES + 4 * (MOST_PATHS + 1), max(BATCH, outputs + outputs % 2)
     size = -(-max(waves + 2 * elements, 2 * rows) // 8) * 8
-    full = size if dense else waves
+    full = size if dense else -(-waves // 8) * 8
     return Bank(
         users=np.zeros(users, USER),
         means=np.zeros((users, 2, size)),

@@ -5,7 +5,16 @@ from typing import Any
 
 from ....model.arrays import Complexes, Floats
 from ...compiled.jit import leaf
-from ...compiled.lanes import WIDTH, add_product, gather, load, spread, store, times
+from ...compiled.lanes import (
+    WIDE,
+    WIDTH,
+    add_product,
+    columns,
+    load_wide,
+    spread_wide,
+    store,
+    times,
+)
 from .bank import (
     BLUR,
     CURVATURE,
@@ -88,19 +97,23 @@ def _carry(
     values: Floats, crosses: Floats, rates: Floats, kept: Floats, step: float, size: int
 ) -> None:
     """The covariance after the values have moved by their rates, of which `kept` is then left."""
-    stride, by = values.shape[1], spread(step)
-    for i in range(size):
-        for j in range(0, size, WIDTH):
+    stride, by = values.shape[1], spread_wide(step)
+    for i in range(0, size, WIDTH):
+        for j in range(0, size, WIDE):
             at = i * stride + j
-            cross = add_product(load(crosses, at), by, load(rates, at))
-            moved = add_product(load(values, at), by, cross)
-            store(values, at, add_product(moved, by, gather(crosses, j * stride + i, stride)))
+            a, b, c, d = columns(crosses, j * stride + i, stride)
+            store(values, at, add_product(load_wide(values, at), by, a))
+            store(values, at + stride, add_product(load_wide(values, at + stride), by, b))
+            store(values, at + 2 * stride, add_product(load_wide(values, at + 2 * stride), by, c))
+            store(values, at + 3 * stride, add_product(load_wide(values, at + 3 * stride), by, d))
     for i in range(size):
-        own = spread(kept[i])
-        for j in range(0, size, WIDTH):
-            at, left = i * stride + j, load(kept, j)
-            rate = load(rates, at)
-            store(crosses, at, times(add_product(load(crosses, at), by, rate), left))
+        own = spread_wide(kept[i])
+        for j in range(0, size, WIDE):
+            at, left = i * stride + j, load_wide(kept, j)
+            rate = load_wide(rates, at)
+            cross = add_product(load_wide(crosses, at), by, rate)
+            store(values, at, add_product(load_wide(values, at), by, cross))
+            store(crosses, at, times(cross, left))
             store(rates, at, times(rate, times(own, left)))
 
 

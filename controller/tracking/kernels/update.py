@@ -19,7 +19,7 @@ from .bank import (
     WAVES,
 )
 from .model import extent, span
-from .vectors import add, clear, combine, dot, fill, take_out
+from .vectors import add, clear, combine, dot, fill, multiply, resize
 
 SWIRL_LEARNING = 0.4  # of the turn that readings give the remainder's rate
 FAR_OUT = 12.0  # variances, beyond which a reading counts for less and less
@@ -37,24 +37,28 @@ def whiten(
     Returns the chi-square, and how many equations are far out.
     """
     _, dense, size = extent(user, elements)
-    misfit, outliers, shared = 0.0, 0, work[3, 0]
+    misfit, outliers, shared, blocked = 0.0, 0, work[3, 0], (count + 1) // 4 * 4
+    for order in range(2):
+        gains, loose = work[1 + order], user.loose_cross if order else user.loose_value
+        for m in range(max(count, blocked)):
+            fill(gains[m], loose, work[0, m], dense, size)
+        multiply(gains, work[0], (work.shape[2], 1), covariances[order], (blocked, dense, dense))
+        for m in range(blocked, count):
+            combine(gains[m], work[0, m], covariances[order], dense, dense)
     for m in range(count):
         row, miss = work[0, m], notes[m, MISS]
         for earlier in range(m):
             shared[earlier] = -dot(work[1, earlier], row, 0, size)
             miss += shared[earlier] * notes[earlier, SCORE]
         for order in range(2):
-            gain, loose = work[1 + order, m], user.loose_cross if order else user.loose_value
-            fill(gain, loose, row, dense, size)
-            combine(gain, row, covariances[order], dense, dense)
-            combine(gain, shared, work[1 + order], m, size)
+            combine(work[1 + order, m], shared, work[1 + order], m, size)
         variance = max(dot(work[1, m], row, 0, size), 0.0) + notes[m, VARIANCE]
         notes[m, SURPRISE] = miss * miss / variance
         if notes[m, SURPRISE] > FAR_OUT:
             variance, outliers = miss * miss / FAR_OUT, outliers + 1
         notes[m, SCALE] = scale = 1 / math.sqrt(variance)
         for order in range(2):
-            fill(work[1 + order, m], scale, work[1 + order, m], 0, size)
+            resize(work[1 + order, m], scale, size)
         notes[m, SCORE] = miss * scale
         misfit += (miss * scale) ** 2
     return misfit, outliers
@@ -162,8 +166,10 @@ def settle(
     for i in range(WAVES, start, 4):
         means[1, i] = min(max(means[1, i], -0.2), 0.2)
     for block in range(3):
-        left, right = work[2 if block == 2 else 1], work[2 if block else 1]
-        take_out(covariances[block], left, right, count, dense)
+        for m in range(count if block < 2 else 0):
+            fill(work[3, m], -1.0, work[1 + block, m], 0, dense)
+        left = work[2 if block == 2 else 1]
+        multiply(covariances[block], left, (1, work.shape[2]), work[3], (dense, count, dense))
     for m in range(count if dense < size else 0):
         user.loose_value -= dot(work[1, m], work[1, m], dense, size) / (size - dense)
         user.loose_cross -= dot(work[1, m], work[2, m], dense, size) / (size - dense)

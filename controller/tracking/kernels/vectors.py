@@ -1,40 +1,63 @@
-"""Loops over a state, a lane's width at a time.
+"""Loops over a state, several floats at a time.
 
-They run on past `size` to a whole number of lanes, so a state has room for that, which holds zeros.
+They run on past `size`: to a multiple of four, or for matrices of eight. A state has room for that,
+which holds zeros.
 """
 
 from ....model.arrays import Floats
 from ...compiled.jit import leaf
-from ...compiled.lanes import WIDTH, add_product, gather, load, spread, store, times, total
+from ...compiled.lanes import (
+    WIDE,
+    WIDTH,
+    add_product,
+    float_at,
+    load,
+    load_wide,
+    spread,
+    spread_wide,
+    store,
+    times,
+    total,
+)
 
 
 @leaf
 def dot(left: Floats, right: Floats, start: int, stop: int) -> float:
-    sums = spread(0.0)
-    for i in range(start, stop, WIDTH):
-        sums = add_product(sums, load(left, i), load(right, i))
-    return float(total(sums))
+    sums, at = spread_wide(0.0), start
+    while at + WIDTH < stop:
+        sums, at = add_product(sums, load_wide(left, at), load_wide(right, at)), at + WIDE
+    rest = total(times(load(left, at), load(right, at))) if at < stop else 0.0
+    return float(total(sums) + rest)
 
 
 @leaf
 def add(target: Floats, scale: float, source: Floats, start: int, stop: int) -> None:
-    for i in range(start, stop, WIDTH):
-        store(target, i, add_product(load(target, i), spread(scale), load(source, i)))
+    at, by = start, spread_wide(scale)
+    while at + WIDTH < stop:
+        store(target, at, add_product(load_wide(target, at), by, load_wide(source, at)))
+        at += WIDE
+    if at < stop:
+        store(target, at, add_product(load(target, at), spread(scale), load(source, at)))
 
 
 @leaf
 def fill(target: Floats, scale: float, source: Floats, start: int, stop: int) -> None:
-    """Zeros up to `start`, and from there `source` times `scale`."""
-    for i in range(0, start, WIDTH):
-        store(target, i, spread(0.0))
-    for i in range(start, stop, WIDTH):
-        store(target, i, times(spread(scale), load(source, i)))
+    """`source` times `scale` from `start` to `stop`, with zeros on both sides."""
+    for i in range(0, stop, WIDE):
+        store(target, i, spread_wide(0.0))
+    add(target, scale, source, start, stop)
+
+
+@leaf
+def resize(target: Floats, scale: float, size: int) -> None:
+    for i in range(0, size, WIDE):
+        store(target, i, times(spread_wide(scale), load_wide(target, i)))
 
 
 @leaf
 def clear(target: Floats) -> None:
-    for i in range(len(target)):
-        target[i] = 0.0
+    for i in range(0, len(target), WIDE):
+        store(target, i, spread_wide(0.0))
 
 
 @leaf
@@ -42,34 +65,40 @@ def combine(target: Floats, scales: Floats, rows: Floats, count: int, size: int)
     """Add the first `count` rows, each times its scale, to the first `size` of `target`."""
     stride, whole = rows.shape[1], count - count % 4
     for m in range(0, whole, 4):
-        a, b = spread(scales[m]), spread(scales[m + 1])
-        c, d = spread(scales[m + 2]), spread(scales[m + 3])
-        for i in range(0, size, WIDTH):
+        a, b = spread_wide(float_at(scales, m)), spread_wide(float_at(scales, m + 1))
+        c, d = spread_wide(float_at(scales, m + 2)), spread_wide(float_at(scales, m + 3))
+        for i in range(0, size, WIDE):
             at = m * stride + i
-            sums = add_product(load(target, i), a, load(rows, at))
-            sums = add_product(sums, b, load(rows, at + stride))
-            sums = add_product(sums, c, load(rows, at + 2 * stride))
-            store(target, i, add_product(sums, d, load(rows, at + 3 * stride)))
+            sums = add_product(load_wide(target, i), a, load_wide(rows, at))
+            sums = add_product(sums, b, load_wide(rows, at + stride))
+            sums = add_product(sums, c, load_wide(rows, at + 2 * stride))
+            store(target, i, add_product(sums, d, load_wide(rows, at + 3 * stride)))
     for m in range(whole, count):
         add(target, scales[m], rows[m], 0, size)
 
 
 @leaf
-def take_out(matrix: Floats, left: Floats, right: Floats, count: int, size: int) -> None:
-    """Subtract from `matrix` the outer products of the first `count` rows of `left` and `right`."""
-    stride, apart = matrix.shape[1], right.shape[1]
-    for i in range(0, size, 4):
-        for j in range(0, size, WIDTH):
+def multiply(
+    target: Floats, left: Floats, steps: tuple[int, int], right: Floats, shape: tuple[int, int, int]
+) -> None:
+    """Add `left` @ `right` to `target`. `shape` has its rows, each sum's terms, and its columns.
+
+    `steps` lead to the next row of `left` and to the next term. Rows are taken in fours.
+    """
+    (rows, terms, size), (down, along) = shape, steps
+    stride, apart = target.shape[1], right.shape[1]
+    for i in range(0, rows, 4):
+        for j in range(0, size, WIDE):
             at = i * stride + j
-            a, b = load(matrix, at), load(matrix, at + stride)
-            c, d = load(matrix, at + 2 * stride), load(matrix, at + 3 * stride)
-            for m in range(count):
-                row, own = times(spread(-1.0), load(right, m * apart + j)), m * apart + i
-                a = add_product(a, row, gather(left, own, 0))
-                b = add_product(b, row, gather(left, own + 1, 0))
-                c = add_product(c, row, gather(left, own + 2, 0))
-                d = add_product(d, row, gather(left, own + 3, 0))
-            store(matrix, at, a)
-            store(matrix, at + stride, b)
-            store(matrix, at + 2 * stride, c)
-            store(matrix, at + 3 * stride, d)
+            a, b = load_wide(target, at), load_wide(target, at + stride)
+            c, d = load_wide(target, at + 2 * stride), load_wide(target, at + 3 * stride)
+            for m in range(terms):
+                row, own = load_wide(right, m * apart + j), i * down + m * along
+                a = add_product(a, row, spread_wide(float_at(left, own)))
+                b = add_product(b, row, spread_wide(float_at(left, own + down)))
+                c = add_product(c, row, spread_wide(float_at(left, own + 2 * down)))
+                d = add_product(d, row, spread_wide(float_at(left, own + 3 * down)))
+            store(target, at, a)
+            store(target, at + stride, b)
+            store(target, at + 2 * stride, c)
+            store(target, at + 3 * stride, d)
