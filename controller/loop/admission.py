@@ -131,9 +131,10 @@ class Admission:
                 sized = self._margins(choice, headroom)
                 margins = sized if margins is None else np.maximum(margins, sized)
                 choice = self._solve(users, margins)
-                if len(self._assured_users(choice)) == len(users):
+                if not self._unassured(choice):
                     self._assured[users] = choice
-                if self._assured[users] or not choice.decision.feasible:
+                    break
+                if not choice.decision.feasible:
                     break
         return self._assured[users]
 
@@ -157,18 +158,21 @@ class Admission:
         least = capped(0)
         if not least.decision.feasible:
             return _bisect(shrunk, bare, lambda choice: choice.decision.feasible)
-        kept = self._assured_users(least)
+        left_out = set(self._unassured(least))
         whole = capped(1)
 
         def fits(choice: Choice) -> bool:
-            return choice.decision.feasible and self._assured_users(choice) >= kept
+            return choice.decision.feasible and left_out.issuperset(self._unassured(choice))
 
         return whole if fits(whole) else _bisect(capped, least, fits)
 
-    def _assured_users(self, choice: Choice) -> set[int]:
-        """Those of the served whose assured rates meet their minimums."""
-        rates, least = choice.plan.outlook.assured, self._asked.minimums
-        return {user for user in choice.served if rates[user] >= least[user] - RATE_TOLERANCE}
+    def _unassured(self, choice: Choice) -> list[int]:
+        """Those of the served whose assured rates miss their minimums."""
+        rates, least, missing = choice.plan.outlook.assured, self._asked.minimums, []
+        for user in choice.served:
+            if not rates[user] >= least[user] - RATE_TOLERANCE:
+                missing.append(user)
+        return missing
 
     def _margins(
         self, choice: Choice | None, headroom: float = HEADROOMS[0], cap: float = math.inf

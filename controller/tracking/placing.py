@@ -46,6 +46,7 @@ class Placer:
         self._users, self._factors = filters.users, filters.bank.layout[3:]
         self.tracks = [Track() for _ in self._users]
         self.table, self.due, self.coherent = filters.bank.table.copy(), 0.0, receiver.complex
+        self._turns = [range(turn, len(self.tracks), TIDY_CYCLES) for turn in range(TIDY_CYCLES)]
         self._survey: Survey | None = None
         self.directed = False  # whether any user has had a direction
         self._to_learn, self._lesson_due = learnable(self.table), 0
@@ -97,7 +98,7 @@ class Placer:
 
     def tidy(self, cycle: int) -> None:
         """A few users a cycle, in turn. An uncalibrated array seldom shows a path."""
-        for k in range(cycle % TIDY_CYCLES, len(self.tracks), TIDY_CYCLES):
+        for k in self._turns[cycle % TIDY_CYCLES]:
             often = (
                 self._calibrated
                 or self._users[k]["paths"]

@@ -82,7 +82,7 @@ class Tracker(Estimator):
             if not surveyed and self._placer.due <= self._cycle:
                 self._survey(measure)
                 surveyed, spent = True, math.inf
-            elif spent < (wanted := max(filters.wanted, least)) / 2:
+            elif spent < (wanted := filters.wanted if filters.wanted > least else least) / 2:
                 self._track(measure, wanted, first=not spent)
                 spent += wanted
             else:

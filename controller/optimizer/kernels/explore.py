@@ -68,7 +68,7 @@ def explore(
     array = Array(gains, peaks, rings, lookup, cut(arena, (12 * elements,), np.float64))
     work, moves = (
         new_workspace(users, elements, arena),
-        new_moves(users, effort[8], effort[9], arena),
+        new_moves(users, elements, effort[8], effort[9], arena),
     )
     states, places = cut(arena, (elements,), np.complex128), cut(arena, (elements,), np.int64)
     beam = Beam(states, places, cut(arena, (users,), np.complex128))

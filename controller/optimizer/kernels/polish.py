@@ -24,6 +24,7 @@ class Moves(NamedTuple):
     places: Ints  # (M,)
     states: Complexes  # (M,)
     costs: Floats  # (M,): what each loses along the field
+    prices: Floats  # the same for all that compete, step by step and then element by element
     changes: Floats  # (2, M): to the real and imaginary parts of one user's signal
     snrs: Floats  # (K, P), for the P = M(M - 1)/2 pairs
     scratch: Floats
@@ -31,7 +32,7 @@ class Moves(NamedTuple):
 
 
 @inlined
-def new_moves(users: int, listed: int, count: int, arena: Ints) -> Moves:
+def new_moves(users: int, elements: int, listed: int, count: int, arena: Ints) -> Moves:
     size = count + 1
     pairs = size * count // 2 + WIDTH
     return Moves(
@@ -40,6 +41,7 @@ def new_moves(users: int, listed: int, count: int, arena: Ints) -> Moves:
         cut(arena, (size,), np.int64),
         cut(arena, (size,), np.complex128),
         cut(arena, (size,), np.float64),
+        cut(arena, (2 * elements + listed + 2 * size,), np.float64),
         cut(arena, (2, size + WIDTH), np.float64),
         cut(arena, (users, pairs), np.float64),
         cut(arena, (SCRATCH_ROWS, pairs), np.float64),
@@ -55,10 +57,14 @@ def polish(
 
     Only the moves that lose least along `field` are paired, so a round is O(N + K²M²).
     """
-    count = array.rings.shape[1]
-    turn, merit = COARSEST_TURN, -math.inf
+    elements, count = len(field), array.rings.shape[1]
+    steps = max(2, -(-moves.listed // elements))
+    steps = min(steps, count - 1) if count else steps
+    turn, merit, first = COARSEST_TURN, -math.inf, 0
     for _ in range(rounds):
-        size = _list_moves(array.rings, field, turn, moves, beam)
+        if not first:  # the turn is new
+            _price(array.rings, field, steps, turn, first, elements, moves.prices, beam)
+        size = _list_moves(array.rings, steps, turn, moves, beam)
         pairs = _pair_snrs(array, size, moves, beam)
         score(goal, moves.snrs, pairs, moves.scratch, moves.merits)
         merit, first, second, i, row = moves.merits[0], 0, 0, 1, 1
@@ -72,9 +78,9 @@ def polish(
                     bar = merit + TIE * abs(merit)
         for move in (first, second):
             if move:
-                place_state(
-                    array, moves.elements[move], moves.places[move], moves.states[move], beam
-                )
+                n = moves.elements[move]
+                place_state(array, n, moves.places[move], moves.states[move], beam)
+                _price(array.rings, field, steps, turn, n, n + 1, moves.prices, beam)
         if not first:
             turn /= 4
             if turn * count <= 0.25 if count else turn < FINEST_TURN:
@@ -90,48 +96,66 @@ def place_state(array: Array, n: int, place: int, state: complex, beam: Beam) ->
 
 
 @leaf
-def _list_moves(rings: Complexes, field: Complexes, turn: float, moves: Moves, beam: Beam) -> int:
-    """Deal the steps round each ring into the list's slots, keeping the cheapest in each."""
-    elements, count, slots = len(field), rings.shape[1], len(moves.costs) - 1
-    steps = max(2, -(-moves.listed // elements))
-    steps = min(steps, count - 1) if count else steps
-    stride, slot, shared = max(1, int(turn * count)), 0, len(rings) == 1
-    costs, winners = moves.costs, moves.elements
-    for each in range(slots + 1):
-        costs[each], winners[each] = math.inf, -1
+def _price(
+    rings: Complexes,
+    field: Complexes,
+    steps: int,
+    turn: float,
+    first: int,
+    last: int,
+    prices: Floats,
+    beam: Beam,
+) -> None:
+    """What each step loses along the field, for the elements from `first` up to `last`."""
     for step in range(steps):
-        shift, rotation = _step(step, stride, count, turn)
-        for n in range(elements):
-            state = beam.states[n] * rotation
-            if count:
-                place = beam.places[n] + shift
-                state = rings[0 if shared else n, np.uint64(place - count * (place >= count))]
+        shift, rotation = _step(step, rings.shape[1], turn)
+        for n in range(max(first, 0), last):
+            _, state = _moved(rings, n, shift, rotation, beam)
             change = beam.states[n] - state
-            cost = (change * field[n].conjugate()).real + 1e300 * (power(change) == 0)
-            slot = slot + 1 if slot < slots else 1
-            at = np.uint64(slot)
-            winners[at] += (cost < costs[at]) * ((step << 16 | n) - winners[at])
-            costs[at] = min(costs[at], cost)
-    for each in range(slots + 1):
-        n = max(winners[each], 0) & 0xFFFF
-        place, state = beam.places[n], beam.states[n]  # an empty slot changes nothing
-        if winners[each] >= 0:
-            shift, rotation = _step(winners[each] >> 16, stride, count, turn)
-            place, state = place + shift, state * rotation
-            if count:
-                place -= count * (place >= count)
-                state = rings[0 if shared else n, place]
-        moves.elements[each], moves.places[each], moves.states[each] = n, place, state
+            cost = (change * field[n].conjugate()).real
+            prices[np.uint64(step * len(field) + n)] = cost if power(change) else 1e300
+
+
+@leaf
+def _list_moves(rings: Complexes, steps: int, turn: float, moves: Moves, beam: Beam) -> int:
+    """Deal the steps round each ring into the list's slots, keeping the cheapest in each."""
+    costs, winners, elements = moves.costs[1:], moves.elements[1:], len(beam.states)
+    slots, total = len(costs), steps * elements
+    for slot in range(slots):
+        costs[slot], winners[slot], moves.prices[total + slot] = math.inf, slot, math.inf
+    for dealt in range(0, total, slots):
+        hand = moves.prices[dealt:]
+        for slot in range(slots):
+            cost, least, winner = hand[slot], costs[slot], winners[slot]
+            costs[slot], winners[slot] = min(least, cost), dealt + slot if cost < least else winner
+    for slot in range(min(slots, total)):
+        step = np.uint32(winners[slot]) // np.uint32(elements)
+        n = winners[slot] = winners[slot] - step * elements
+        shift, rotation = _step(np.int64(step), rings.shape[1], turn)
+        moves.places[slot + 1], moves.states[slot + 1] = _moved(rings, n, shift, rotation, beam)
     moves.elements[0] = -1
-    return min(slots, steps * elements) + 1
+    return min(slots, total) + 1
 
 
 @inlined
-def _step(step: int, stride: int, count: int, turn: float) -> tuple[int, complex]:
+def _moved(
+    rings: Complexes, n: int, shift: int, rotation: complex, beam: Beam
+) -> tuple[int, complex]:
+    """An element's place and state after a step."""
+    count, place = rings.shape[1], beam.places[n] + shift
+    if count == 0:
+        return place, beam.states[n] * rotation
+    place -= count if place >= count else 0
+    return place, rings[np.uint64(min(n, len(rings) - 1)), np.uint64(place)]
+
+
+@inlined
+def _step(step: int, count: int, turn: float) -> tuple[int, complex]:
     """The shift round a ring of `count` states or, if unquantised, the rotation."""
     sign = (step // 2 + 1) * (1 - 2 * (step % 2))  # 1, -1, 2, -2, ...
     if count:
-        return sign * stride % count, 1 + 0j
+        shift = sign * max(1, int(turn * count))
+        return shift + count * (shift < 0) if abs(shift) < count else shift % count, 1 + 0j
     return 0, complex(math.cos(math.tau * turn * sign), math.sin(math.tau * turn * sign))
 
 

@@ -2,11 +2,11 @@
 
 import math
 
-from ....model.arrays import Ints
+from ....model.arrays import Complexes, Floats, Ints
 from ...compiled.jit import bare_entry, inlined
-from .bank import NOW, PHASES, TINY, WAVES, bank_in
+from .bank import NOW, PHASES, TINY, WAVES, Bank, bank_in
 from .model import extent, power, slopes
-from .vectors import combine, fill
+from .vectors import through
 
 REFERENCE = 0.4  # the known beam's amplitude in a probe, over the doubt's
 LEAST_NEED = 0.05  # of the neediest user's, for a probe to be aimed for another
@@ -20,48 +20,58 @@ def aim(buffer: Ints, most: float, first: int, codes: Ints) -> None:
     A share of the known beam is the reference that makes an amplitude tell an error's sign.
     """
     bank = bank_in(buffer)
-    users, layout = bank.users, bank.layout
-    drawn, wanted, doubt = bank.weights[0], bank.weights[1], bank.weights[2]
-    elements, row, pull = layout.shape[1], bank.work[0, 0], bank.work[1, 0]
-    for p in range(len(codes)):
-        root, stride = 0, (first + p) % elements
-        for n in range(elements):
-            drawn[n] = bank.offsets[n] * bank.roots[root]
-            root += stride - elements * (root + stride >= elements)
-            wanted[n] = drawn[n].conjugate() * 1e-9
-        for k in range(len(users)):
-            user, shapes = users[k], bank.shapes[k, NOW]
+    elements, rows, pulls = bank.layout.shape[1], bank.work[0], bank.work[1]
+    drawn, wanted = bank.weights, bank.weights[4:]
+    for done in range(0, len(codes), 4):
+        count = min(len(codes) - done, 4)
+        for p in range(count):
+            root, stride = 0, (first + done + p) % elements
+            for n in range(elements):
+                drawn[p, n] = bank.offsets[n] * bank.roots[root]
+                root += stride - elements * (root + stride >= elements)
+                wanted[p, n] = drawn[p, n].conjugate() * 1e-9
+        for k in range(len(bank.users)):
+            user, shapes = bank.users[k], bank.shapes[k, NOW]
             if not (user.active and user.wanted > LEAST_NEED * most):
                 continue
-            need = math.sqrt(user.wanted)
-            start, dense, size = extent(user, elements)
-            slopes(user, shapes, layout, drawn, 1 + 0j, row)
-            fill(pull, user.loose_value, row, dense, size)
-            combine(pull, row, bank.covariances[k, 0], dense, dense)
-            for part in range(user.paths + 2):
-                at, total = WAVES + 4 * part - 4, TINY
-                for n in range(elements):
-                    if part:
-                        angle = (
-                            pull[at + 1] + pull[at + 2] * layout[0, n] + pull[at + 3] * layout[1, n]
-                        )
-                        doubt[n] = shapes[part, n] * complex(pull[at], angle)
-                    else:
-                        doubt[n] = shapes[0, n] * complex(
-                            pull[start + 2 * n], pull[start + 2 * n + 1]
-                        )
-                    total += power(doubt[n])
-                share = bank.errors[k, part] / (user.forecast + TINY)
-                if part:  # a wave's few numbers need only so many probes
-                    share *= min(4 / len(codes), 1.0)
-                scale = need * math.sqrt(max(share, 0.0) / total)
-                known = need * REFERENCE / math.sqrt(user.energy) if part else 0.0
-                for n in range(elements):
-                    wanted[n] += doubt[n] * scale + shapes[part, n] * known
-        for n in range(elements):
-            codes[p, n] = int((1 - _turns(wanted[n])) * PHASES + 0.5) & (PHASES - 1)
-        for n in range(elements):
-            codes[p, n] = bank.dial[n, codes[p, n]]
+            _, dense, size = extent(user, elements)
+            for p in range(count):
+                slopes(user, shapes, bank.layout, drawn[p], 1 + 0j, rows[p])
+            through(pulls, rows, count, bank.covariances[k, 0], user.loose_value, dense, size)
+            for p in range(count):
+                _add_doubts(bank, k, pulls[p], len(codes), wanted[p])
+        for p in range(count):
+            probe, sums = codes[done + p], wanted[p]
+            for n in range(elements):
+                probe[n] = int((1 - _turns(sums[n])) * PHASES + 0.5) & (PHASES - 1)
+            for n in range(elements):
+                probe[n] = bank.dial[n, probe[n]]
+
+
+@inlined
+def _add_doubts(bank: Bank, k: int, pull: Floats, probes: int, wanted: Complexes) -> None:
+    """Add to `wanted` the change in each part of a user's response that `pull` would make."""
+    user, shapes, layout, doubt = bank.users[k], bank.shapes[k, NOW], bank.layout, bank.weights[8]
+    need, remainder = math.sqrt(user.wanted), pull[extent(user, len(wanted))[0] :]
+    for part in range(user.paths + 2):
+        shape, at, total = shapes[part], WAVES + 4 * part - 4, TINY
+        if part:
+            gain, phase, along, across = pull[at], pull[at + 1], pull[at + 2], pull[at + 3]
+            for n in range(len(wanted)):
+                angle = phase + along * layout[0, n] + across * layout[1, n]
+                doubt[n] = shape[n] * complex(gain, angle)
+        else:
+            for n in range(len(wanted)):
+                doubt[n] = shape[n] * complex(remainder[2 * n], remainder[2 * n + 1])
+        for n in range(len(wanted)):
+            total += power(doubt[n])
+        share = bank.errors[k, part] / (user.forecast + TINY)
+        if part:  # a wave's few numbers need only so many probes
+            share *= min(4 / probes, 1.0)
+        scale = need * math.sqrt(max(share, 0.0) / total)
+        known = need * REFERENCE / math.sqrt(user.energy) if part else 0.0
+        for n in range(len(wanted)):
+            wanted[n] += doubt[n] * scale + shape[n] * known
 
 
 @inlined

@@ -6,7 +6,7 @@ from ....model.arrays import Complexes, Floats, Ints
 from ...compiled.jit import bare_entry, leaf
 from .bank import BLUR, END, MIDDLE, SIZE_ERROR, START, VALUE, Bank, bank_in
 from .model import extent, power, read, slopes, undoing
-from .vectors import clear, combine, dot
+from .vectors import dot, quadratic
 
 # Deviations allow for the heavy tails of a filter's errors, and a blur's tails are nearly normal.
 STEADY_SHARE = 0.7
@@ -72,9 +72,7 @@ def _bound(bank: Bank, k: int, weights: Complexes, deviations: float) -> tuple[f
     slopes(user, shapes[MIDDLE], bank.layout, weights, undoing(middle), row)
     loose, terms = dot(row, row, dense, size), bank.work[2, 0]
     for block in range(3):
-        clear(product)
-        combine(product, row, bank.covariances[k, block], dense, dense)
-        terms[block] = dot(product, row, 0, dense)
+        terms[block] = quadratic(row, bank.covariances[k, block], dense, block != 1)
     value, cross = terms[0] + user.loose_value * loose, terms[1] + user.loose_cross * loose
     rate = terms[2] + user.loose_rate * loose
     for i in range(len(row)):

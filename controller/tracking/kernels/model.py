@@ -7,7 +7,7 @@ import numpy as np
 
 from ....model.arrays import Complexes, Floats
 from ...compiled.jit import inlined, leaf
-from ...compiled.lanes import WIDTH, spread, store
+from ...compiled.lanes import WIDE, spread_wide, store
 from .bank import WAVES
 
 
@@ -87,8 +87,8 @@ def slopes(
 ) -> None:
     """How the real part of `turn` times the reading changes with each entry of the state."""
     start = WAVES + 4 * (user.paths + 1)
-    store(row, 0, spread(0.0))
-    store(row, (start + 2 * len(weights) - 1) // WIDTH * WIDTH, spread(0.0))
+    store(row, 0, spread_wide(0.0))
+    store(row, (start + 2 * len(weights) - 1) // WIDE * WIDE, spread_wide(0.0))
     for wave in range(user.paths + 1):
         total = along = across = 0j
         for n in range(len(weights)):

@@ -28,7 +28,7 @@ from .bank import (
     WAVES,
 )
 from .model import extent, power, span, swirled
-from .vectors import add
+from .vectors import add, dot
 
 WAVE_MOMENTUM = 0.995
 GAIN_MOMENTUM = 0.8  # a loss that has been seen is little sign of a further one
@@ -169,12 +169,12 @@ def sum_up(
     stirs[0, OFFSET] = OFFSET_WALK
     for order in range(2):
         pace = (paces[VALUE, MOTIONS + order] + unseen) * energy / errors[0] / 2
+        even, uneven, own = pace / elements, 0.0, stirs[order, start:]
+        if dense == size and not user.paths:  # an element that hears little changes little
+            even, uneven = 0.4 * even, 0.6 * pace / carried
         for n in range(elements):
-            # An element that hears little changes little.
-            share = 1 / elements if layout[2, n] or dense < size else 0.0
-            if dense == size and not user.paths:
-                share = 0.4 * share + 0.6 * power(shapes[1, n]) / carried
-            stirs[order, start + 2 * n] = stirs[order, start + 2 * n + 1] = pace * share
+            share = even * ((layout[2, n] != 0) | (dense < size)) + uneven * power(shapes[1, n])
+            own[2 * n] = own[2 * n + 1] = share
         for part in range(1, user.paths + 2):
             at, pace = WAVES + 4 * part - 4, paces[VALUE, MOTIONS + 2 * part + order]
             stirs[order, at] = pace * GAIN_ACCELERATION if order else pace
@@ -186,13 +186,16 @@ def sum_up(
     user.energy, user.error, user.forecast, user.restlessness = energy, 0.0, 0.0, 0.0
     ahead, user.breadth = user.ahead + 0.5, energy * energy / squares
     for part in range(user.paths + 2):
-        value = cross = rate = walk = push = speed = 0.0
         first, last = span(part, start, size)
-        for i in range(first, last):
-            walk, push, speed = walk + stirs[0, i], push + stirs[1, i], speed + means[1, i] ** 2
-            value += covariances[0, i, i] if i < dense else user.loose_value
-            cross += covariances[1, i, i] if i < dense else user.loose_cross
-            rate += covariances[2, i, i] if i < dense else user.loose_rate
+        walk = push = 0.0
+        for i in range(max(first, 0), last):
+            walk, push = walk + stirs[0, i], push + stirs[1, i]
+        loose, speed = last - max(min(last, dense), first), dot(means[1], means[1], first, last)
+        value, cross = loose * user.loose_value, loose * user.loose_cross
+        rate = loose * user.loose_rate
+        for i in range(max(first, 0), last - loose):
+            value, cross = value + covariances[0, i, i], cross + covariances[1, i, i]
+            rate += covariances[2, i, i]
         weight = errors[part] / energy
         errors[part] = weight * (
             value + ahead * (2 * cross + walk + ahead * (rate + ahead * push / 3))

@@ -19,7 +19,7 @@ from .bank import (
     WAVES,
 )
 from .model import extent, span
-from .vectors import add, clear, combine, dot, fill, multiply, resize
+from .vectors import add, clear, combine, dot, fill, multiply, resize, through
 
 SWIRL_LEARNING = 0.4  # of the turn that readings give the remainder's rate
 FAR_OUT = 12.0  # variances, beyond which a reading counts for less and less
@@ -37,14 +37,10 @@ def whiten(
     Returns the chi-square, and how many equations are far out.
     """
     _, dense, size = extent(user, elements)
-    misfit, outliers, shared, blocked = 0.0, 0, work[3, 0], (count + 1) // 4 * 4
+    misfit, outliers, shared = 0.0, 0, work[3, 0]
     for order in range(2):
-        gains, loose = work[1 + order], user.loose_cross if order else user.loose_value
-        for m in range(max(count, blocked)):
-            fill(gains[m], loose, work[0, m], dense, size)
-        multiply(gains, work[0], (work.shape[2], 1), covariances[order], (blocked, dense, dense))
-        for m in range(blocked, count):
-            combine(gains[m], work[0, m], covariances[order], dense, dense)
+        loose = user.loose_cross if order else user.loose_value
+        through(work[1 + order], work[0], count, covariances[order], loose, dense, size)
     for m in range(count):
         row, miss = work[0, m], notes[m, MISS]
         for earlier in range(m):

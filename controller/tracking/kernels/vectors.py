@@ -19,6 +19,7 @@ from ...compiled.lanes import (
     times,
     total,
 )
+from ...compiled.lanes import add as add_lanes
 
 
 @leaf
@@ -102,3 +103,37 @@ def multiply(
             store(target, at + stride, b)
             store(target, at + 2 * stride, c)
             store(target, at + 3 * stride, d)
+
+
+@leaf
+def through(
+    target: Floats, rows: Floats, count: int, matrix: Floats, loose: float, dense: int, size: int
+) -> None:
+    """Set `count` rows to `rows` times a covariance: `matrix` up to `dense`, then a diagonal."""
+    blocked = (count + 2) // 4 * 4  # reading the matrix costs more than rows that are not wanted
+    for m in range(max(count, blocked)):
+        fill(target[m], loose, rows[m], dense, size)
+    multiply(target, rows, (rows.shape[1], 1), matrix, (blocked, dense, dense))
+    if count > blocked:
+        combine(target[blocked], rows[blocked], matrix, dense, dense)
+
+
+@leaf
+def quadratic(row: Floats, matrix: Floats, size: int, symmetric: bool) -> float:
+    """`row` @ `matrix` @ `row`, up to `size`. Only half of a symmetric one is read."""
+    stride, sums = matrix.shape[1], spread_wide(0.0)
+    for i in range(0, size, 4):
+        a = b = c = d = spread_wide(0.0)
+        first = i // WIDE * WIDE * symmetric
+        for j in range(first, size, WIDE):
+            at = i * stride + j
+            own = times(load_wide(row, j), spread_wide(1.0 + (symmetric and j > first)))
+            a = add_product(a, own, load_wide(matrix, at))
+            b = add_product(b, own, load_wide(matrix, at + stride))
+            c = add_product(c, own, load_wide(matrix, at + 2 * stride))
+            d = add_product(d, own, load_wide(matrix, at + 3 * stride))
+        a = times(a, spread_wide(float_at(row, i)))
+        a = add_product(a, b, spread_wide(float_at(row, i + 1)))
+        sums = add_product(sums, c, spread_wide(float_at(row, i + 2)))
+        sums = add_lanes(sums, add_product(a, d, spread_wide(float_at(row, i + 3))))
+    return float(total(sums))
