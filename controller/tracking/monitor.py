@@ -1,10 +1,9 @@
 """Whether the receiver can be believed: its readings are fresh, and they follow the codes."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 from ...calibration.clock import BenchClock
-from ...calibration.receiver import powers_of
 from ...drivers.bench import Description, Measurement
 from ...drivers.symptoms import likely_causes
 from ...model.arrays import Ints
@@ -119,14 +118,14 @@ class Monitor:
         if len(rows := measurement.readings.tolist()) < 2:
             return
         if self._next_due > self._cycle + RETEST_CYCLES:  # only a flat total is news, then
-            first, second = _total_power(rows[0]), _total_power(rows[1])
+            first, second = _powers(rows[0])[-1], _powers(rows[1])[-1]
             if first > _FLAT * second or second > _FLAT * first:
                 return
-        powers = powers_of(measurement.readings).T.tolist()
-        totals = list(map(sum, zip(*powers, strict=True)))
+        columns = list(zip(*map(_powers, rows), strict=True))
+        totals = columns[-1]
         if max(totals) < _FLAT * min(totals):
             self._suspect()
-        for user, read in enumerate([*powers, totals]):
+        for user, read in enumerate(columns):
             if max(read) > CONTRAST * min(read) and user not in self._deaf:
                 self._put_off(user, TRUST_CYCLES)
 
@@ -140,8 +139,11 @@ class Monitor:
         self._next_due = min(self._due)
 
 
-def _total_power(readings: list[complex]) -> float:
-    total = 0.0
-    for reading in readings:
-        total += (reading * reading.conjugate()).real if type(reading) is complex else reading.real
-    return total
+def _powers(readings: list[Any]) -> list[float]:
+    """In mW: each user's, then their sum. NumPy would take longer over so few."""
+    powers, total = [], 0.0
+    for value in readings:
+        power = (value * value.conjugate()).real if type(value) is complex else max(value, 0.0)
+        powers.append(power)
+        total += power
+    return [*powers, total]

@@ -14,7 +14,8 @@ class Prober:
 
     def __init__(self, filters: Filters, rng: np.random.Generator) -> None:
         self._buffer, self._bank, self._rng = filters.buffer, filters.bank, rng
-        self._elements = self._drawn = len(filters.bank.table)
+        self._elements, self._drawn = len(filters.bank.table), 0
+        self._round = int(rng.spawn(1)[0].integers(1 << 32))
         self.tune()
 
     def tune(self) -> None:
@@ -38,9 +39,8 @@ class Prober:
         Each round of N has new random offsets, which spread a path evenly over its probes.
         """
         if self._drawn >= self._elements:
-            self._bank.offsets[:] = np.exp(2j * np.pi * self._rng.random(self._elements))
-            self._drawn = 0
+            self._round, self._drawn = self._round + 1, 0
         codes = np.empty((count, self._elements), np.int64)
-        aim(self._buffer, wanted, self._drawn, codes)
+        aim(self._buffer, wanted, self._round, self._drawn, codes)
         self._drawn += count
         return codes

@@ -12,7 +12,8 @@ import numpy as np
 from ....model.arrays import Complexes, Floats, Ints
 from ...compiled.arena import cut
 from ...compiled.jit import by_kind, inlined, leaf
-from .beams import TINY, Array, Beam, is_pair, pair_signals, power, project
+from ...compiled.scalars import power
+from .beams import TINY, Array, Beam, is_pair, pair_signals, project
 from .powers import ImpairedGoal
 from .sic import Goal
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ....model.arrays import Complexes, Floats, Ints
 from ...compiled.jit import bare_entry, inlined, leaf
 from ...compiled.lanes import add, load, spread, store, times
+from ...compiled.scalars import power
 
 LARGEST_PEAK = 1e20  # `problem.MAX_SNR_DB` as an amplitude
 TINY = 1e-100  # keeps a division finite, and its square too
@@ -62,11 +63,6 @@ def hand_over(numbering: Ints, beam: Beam, exact: Complexes) -> None:
             beam.places[n] = numbering[0, min(n, numbering.shape[1] - 1), beam.places[n]]
         else:
             exact[n] = state
-
-
-@leaf
-def power(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
 
 
 @leaf

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....model.arrays import Complexes, Floats
 from ...compiled.jit import entry, inner, leaf
-from .beams import power
+from ...compiled.scalars import power
 
 SMOOTHING = 1e-6  # rounds off the kink where an element's sum vanishes
 TOLERANCE = 1e-10  # on each floor, as a share of N

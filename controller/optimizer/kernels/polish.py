@@ -9,7 +9,8 @@ from ....model.arrays import Complexes, Floats, Ints
 from ...compiled.arena import cut
 from ...compiled.jit import inlined, leaf
 from ...compiled.lanes import WIDTH, add, load, spread, store, times
-from .beams import TIE, Array, Beam, power
+from ...compiled.scalars import power
+from .beams import TIE, Array, Beam
 from .sic import SCRATCH_ROWS, Goal, score
 
 COARSEST_TURN = 1 / 64  # of a ring: the first step on a fine table

@@ -9,8 +9,9 @@ import math
 
 from ....model.arrays import Complexes, Floats
 from ...compiled.jit import leaf
+from ...compiled.scalars import power
 from .balance import Aim, Workspace
-from .beams import TINY, Array, Beam, power, project
+from .beams import TINY, Array, Beam, project
 from .sic import Goal
 from .starts import first_aim
 

@@ -12,7 +12,8 @@ import numpy as np
 from ....model.arrays import Complexes, Floats, Ints
 from ...compiled.arena import clear, cut, fits
 from ...compiled.jit import bare_entry, by_kind, leaf
-from .beams import TINY, power
+from ...compiled.scalars import power
+from .beams import TINY
 
 LN2 = math.log(2)
 SLACK = 1e-10  # bit/s/Hz above each minimum, so that it holds however the rate is rounded

@@ -6,21 +6,14 @@ import numpy as np
 
 from ....model.arrays import Floats
 from ...compiled.jit import leaf
+from ...compiled.scalars import noise, power
 from .balance import Aim
-from .beams import TINY, Array, Beam, power
+from .beams import TINY, Array, Beam
 from .polish import place_state
 from .sic import Goal, sort_falling
 
 # Multiples of irrational numbers spread the starts evenly.
 _IRRATIONALS = np.sqrt(np.array([2.0, 1.25, 3, 7, 11, 13, 17, 19]))
-
-
-@leaf
-def _noise(seed: int) -> float:
-    """A number in [0, 1) that looks unrelated to the next seed's."""
-    bits = (seed + 1) * 0x2545F4914F6CDD1D
-    bits = (bits ^ (bits >> 29)) * 0x3C79AC492BA7B653
-    return ((bits ^ (bits >> 32)) & 0xFFFFFF) / 0x1000000
 
 
 @leaf
@@ -38,7 +31,7 @@ def first_aim(peaks: Floats, start: int, aim: Aim) -> None:
     common, strongest = start * _IRRATIONALS[0], 0
     for k in range(len(peaks)):
         aim.phases[k] = _phasor(common + (start * _IRRATIONALS[k] if k else 0.0))
-        aim.pulls[k] = peaks[k] * math.exp(spread * _noise(8 * start + k))
+        aim.pulls[k] = peaks[k] * math.exp(spread * noise(8 * start + k))
         strongest = k if peaks[k] > peaks[strongest] else strongest
     aim.pulls[strongest] *= handicap
     sort_falling(aim.pulls, aim.order)
@@ -63,7 +56,7 @@ def nudge(leader: Aim, number: int, aim: Aim) -> None:
     spread = (0.1, 0.25)[number % 2]
     aim.favoured[0] = leader.favoured[0]
     for k in range(len(aim.pulls)):
-        own = spread * (_noise(8 * number + k) - 0.5) if k != leader.order[0] else 0.0
+        own = spread * (noise(8 * number + k) - 0.5) if k != leader.order[0] else 0.0
         aim.order[k], aim.pulls[k] = leader.order[k], leader.pulls[k]
         aim.phases[k] = leader.phases[k] * _phasor(common + own)
 
@@ -73,7 +66,7 @@ def kick(array: Array, number: int, beam: Beam) -> None:
     """Throw a few elements to other states, further than one round of polish can undo."""
     count = array.rings.shape[1]
     for seed in range(16 * number, 16 * number + 2 * (3 + number % 4), 2):
-        n, turn = int(_noise(seed) * len(beam.states)), _noise(seed + 1)
+        n, turn = int(noise(seed) * len(beam.states)), noise(seed + 1)
         place = int(turn * count)
         state = array.rings[min(n, len(array.rings) - 1), place] if count else _phasor(turn)
         place_state(array, n, place, state, beam)

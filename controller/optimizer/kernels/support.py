@@ -6,7 +6,8 @@ import numpy as np
 
 from ....model.arrays import Complexes, Floats
 from ...compiled.jit import entry
-from .beams import TINY, diamond_way, power
+from ...compiled.scalars import power
+from .beams import TINY, diamond_way
 
 
 @entry

@@ -5,6 +5,7 @@ from typing import Any
 
 from ....model.arrays import Complexes, Floats, Ints
 from ...compiled.jit import bare_entry, leaf
+from ...compiled.scalars import power
 from .bank import (
     BLUR,
     END,
@@ -20,7 +21,7 @@ from .bank import (
     bank_in,
 )
 from .equations import linearise
-from .model import extent, power, shape
+from .model import extent, shape
 from .motion import advance, learn_paces, sum_up
 from .update import JUMPS, jump, settle, weigh_paces, whiten
 from .vectors import clear

@@ -4,8 +4,9 @@ import math
 
 from ....model.arrays import Complexes, Floats, Ints
 from ...compiled.jit import bare_entry, inlined
+from ...compiled.scalars import noise, power
 from .bank import NOW, PHASES, TINY, WAVES, Bank, bank_in
-from .model import extent, power, slopes
+from .model import extent, phasor, slopes
 from .vectors import through
 
 REFERENCE = 0.4  # the known beam's amplitude in a probe, over the doubt's
@@ -13,21 +14,23 @@ LEAST_NEED = 0.05  # of the neediest user's, for a probe to be aimed for another
 
 
 @bare_entry
-def aim(buffer: Ints, most: float, first: int, codes: Ints) -> None:
+def aim(buffer: Ints, most: float, seed: int, first: int, codes: Ints) -> None:
     """Fill `codes` (P, N) along what the filters know least. The neediest wants the `most`.
 
-    Each starts as the next of N orthogonal beams, from `first` on, turned by the offsets.
+    Each starts as the next of N orthogonal beams, from `first` on, turned by `seed`'s offsets.
     A share of the known beam is the reference that makes an amplitude tell an error's sign.
     """
     bank = bank_in(buffer)
     elements, rows, pulls = bank.layout.shape[1], bank.work[0], bank.work[1]
-    drawn, wanted = bank.weights, bank.weights[4:]
+    drawn, wanted, offsets = bank.weights, bank.weights[4:], bank.weights[9]
+    for n in range(elements):
+        offsets[n] = phasor(math.tau * noise(seed * elements + n))
     for done in range(0, len(codes), 4):
         count = min(len(codes) - done, 4)
         for p in range(count):
             root, stride = 0, (first + done + p) % elements
             for n in range(elements):
-                drawn[p, n] = bank.offsets[n] * bank.roots[root]
+                drawn[p, n] = offsets[n] * bank.roots[root]
                 root += stride - elements * (root + stride >= elements)
                 wanted[p, n] = drawn[p, n].conjugate() * 1e-9
         for k in range(len(bank.users)):

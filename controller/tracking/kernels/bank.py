@@ -101,7 +101,6 @@ class Bank(NamedTuple):
     inverses: Floats  # (N,): one over each element's gain, or 0 for a dead one
     dial: Ints  # (N, PHASES): the code for each phase
     roots: Complexes  # (N,): those of unity
-    offsets: Complexes  # (N,): the turns that a round of probes starts from
     channels: Complexes  # (K, N), in the middle of the next hold
     weights: Complexes  # (M / 2, N): scratch, like the next two
     work: Floats  # (4, M, n)
@@ -126,7 +125,6 @@ def empty_bank(users: int, elements: int, states: int, outputs: int, dense: bool
         inverses=np.zeros(elements),
         dial=np.zeros((elements, PHASES), np.int64),
         roots=np.exp(2j * np.pi * np.arange(elements) / elements),
-        offsets=np.ones(elements, complex),
         channels=np.zeros((users, elements), complex),
         weights=np.zeros((rows, elements), complex),
         work=np.zeros((4, 2 * rows, size)),

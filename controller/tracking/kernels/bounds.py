@@ -4,8 +4,9 @@ import math
 
 from ....model.arrays import Complexes, Floats, Ints
 from ...compiled.jit import bare_entry, leaf
+from ...compiled.scalars import power
 from .bank import BLUR, END, MIDDLE, SIZE_ERROR, START, VALUE, Bank, bank_in
-from .model import extent, power, read, slopes, undoing
+from .model import extent, read, slopes, undoing
 from .vectors import dot, quadratic
 
 # Deviations allow for the heavy tails of a filter's errors, and a blur's tails are nearly normal.

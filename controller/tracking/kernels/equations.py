@@ -5,6 +5,7 @@ from typing import Any
 
 from ....model.arrays import Complexes, Floats
 from ...compiled.jit import leaf
+from ...compiled.scalars import power
 from .bank import (
     BLUR,
     MEASURE_PHASE,
@@ -17,7 +18,7 @@ from .bank import (
     TINY,
     VARIANCE,
 )
-from .model import phasor, power, read, slopes, undoing
+from .model import phasor, read, slopes, undoing
 
 CURVATURE = 0.1  # the share of an amplitude's doubt that its linearisation misses
 UNDER_FLOOR, FLOOR_SPREAD = 0.65, 0.25  # a missed reading's amplitude, over the floor's

@@ -8,6 +8,7 @@ import numpy as np
 from ....model.arrays import Complexes, Floats
 from ...compiled.jit import inlined, leaf
 from ...compiled.lanes import WIDE, spread_wide, store
+from ...compiled.scalars import power
 from .bank import WAVES
 
 
@@ -103,11 +104,6 @@ def slopes(
     for n in range(len(weights)):
         term = turn * weights[n] * shapes[0, n]
         remainder[2 * n], remainder[2 * n + 1] = term.real, -term.imag
-
-
-@leaf
-def power(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
 
 
 @leaf

@@ -15,6 +15,7 @@ from ...compiled.lanes import (
     store,
     times,
 )
+from ...compiled.scalars import power
 from .bank import (
     BLUR,
     CURVATURE,
@@ -27,7 +28,7 @@ from .bank import (
     VALUE,
     WAVES,
 )
-from .model import extent, power, span, swirled
+from .model import extent, span, swirled
 from .vectors import add, dot
 
 WAVE_MOMENTUM = 0.995

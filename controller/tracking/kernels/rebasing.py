@@ -6,8 +6,9 @@ what no reading shows would only grow.
 
 from ....model.arrays import Floats, Ints
 from ...compiled.jit import bare_entry, leaf
+from ...compiled.scalars import power
 from .bank import NOW, TINY, WAVES, bank_in
-from .model import extent, power
+from .model import extent
 from .vectors import add, clear, combine, dot
 
 
