@@ -29,7 +29,7 @@ def warm_up(*exercises: Callable[[], None]) -> None:
     class Announcer(RecordingListener):
         def on_start(self, event: Event) -> None:
             if not self.buffer:
-                log.info("Compiling the kernels; this takes about 15 s, and only once")
+                log.info("Compiling the kernels; this takes up to a minute, and only once")
                 others.extend(_start_elsewhere(waiting[1:], at_the_end))
             super().on_start(event)  # type: ignore[no-untyped-call]
 

@@ -33,7 +33,7 @@ def search(
     warm_start: Decision | None,
     turn: int | None = None,
 ) -> Decision:
-    """A loop that decides in every cycle counts them in `turn`, and tries some starts in each."""
+    """A loop on slow channels counts its cycles in `turn`, and tries some starts in each."""
     (users, elements), rings = problem.channels.shape, problem.rings
     start: Start = None
     if warm_start is not None:

@@ -41,6 +41,7 @@ class Estimator(ABC):
     channels: Complexes  # C-ordered: the best (K, N), each up to a phase; replaced, never changed
     margin: float  # a fixed power ratio, on top of the spreads
     moves = True  # whether `channels` may change by themselves
+    creeps = False  # whether they do so in every cycle, but by little
     exercises: tuple[Callable[[], None], ...] = ()  # for `warm_up`
 
     @abstractmethod

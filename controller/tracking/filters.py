@@ -44,7 +44,7 @@ class Filters:
         self.bank.layout[:] = np.vstack([aperture.places, aperture.gains, factors])
         self.bank.table[:] = table
         self.bank.inverses[:] = 1 / np.where(aperture.gains, aperture.gains, np.inf)
-        self.wanted, self.attention = 0.0, False
+        self.wanted, self.restlessness, self.attention = 0.0, 0.0, False
         self.tenders = [Tender(self.buffer, self.bank, k, aperture) for k in range(count)]
         self._nothing = Batch(
             np.zeros((0, elements), np.int64), np.zeros((0, count, len(factors)), complex), 0, False
@@ -56,7 +56,9 @@ class Filters:
         """See `kernels.absorbing`. Readings with a fault only let the time pass."""
         codes, values, _, _ = self._nothing if batch is None or batch.faulty else batch
         step, late = cycles
-        self.wanted, attention = absorb(self.buffer, codes, values, step, late, ahead, testing)
+        self.wanted, self.restlessness, attention = absorb(
+            self.buffer, codes, values, step, late, ahead, testing
+        )
         self.attention |= attention
 
     def spreads(self, beams: Complexes, deviations: float) -> Floats:

@@ -30,6 +30,7 @@ VERIFIED_SHARE = 2 / 3  # of the deviations: a second test of what has passed on
 REREADS = 3
 BLIND_CYCLES = 24  # unread, after which a track is lost
 CALM = 0.005  # the share of a channel that changes in a period that would do
+CREEPING = 0.003  # and under which the best beam stays near the last
 _STILL = 0.0, 0.0
 
 
@@ -89,6 +90,7 @@ class Tracker(Estimator):
                 break
             if self._review() and not surveyed:
                 spent, least = 1.0, AFTER_ALARM
+        self.creeps = filters.restlessness < CREEPING and least == FEWEST and not surveyed
         self.channels = filters.bank.channels.copy()
 
     def spreads(self, beams: Complexes) -> Floats:

@@ -45,14 +45,14 @@ def absorb(
     late: float,
     ahead: float,
     testing: bool,
-) -> tuple[float, bool]:
+) -> tuple[float, float, bool]:
     """Move on by `step` cycles, then learn from `values` (P, K, C), read through `codes` (P, N).
 
     The next hold begins `ahead` cycles later. With `testing`, the first probe is a beam that has
-    been applied, and its miss is noted. Returns the equations that are wanted next, and whether
-    any user needs attention.
+    been applied, and its miss is noted. Returns the equations that are wanted next, the highest
+    restlessness, and whether any user needs attention.
     """
-    bank, wanted, attention = bank_in(buffer), 0.0, False
+    bank, wanted, restlessness, attention = bank_in(buffer), 0.0, 0.0, False
     users, layout, work, weights, notes = (
         bank.users,
         bank.layout,
@@ -117,10 +117,10 @@ def absorb(
             user.wanted = 0.0
         if not user.error + paces[VALUE, BLUR] / 2 < LOST_ERROR:
             user.bewildered = 1
-        wanted = max(wanted, user.wanted)
+        wanted, restlessness = max(wanted, user.wanted), max(restlessness, user.restlessness)
         attention |= user.alarmed + user.bewildered > 0 or user.surprise > SURPRISING
         attention |= user.unread > STALE_CYCLES or user.restlessness > RESTLESS
-    return wanted, attention
+    return wanted, restlessness, attention
 
 
 @leaf
