@@ -22,10 +22,14 @@ def to_db(power: ArrayLike) -> Floats:
 
 def powers_to_dbm(powers_mw: Iterable[float], limits_dbm: Iterable[float]) -> list[float | None]:
     """Powers as benches take them: None for off, and never above a limit by rounding."""
-    return [
-        min(10 * math.log10(power), limit) if power > 0 else None
-        for power, limit in zip(powers_mw, limits_dbm, strict=True)
-    ]
+    return list(map(_level_dbm, powers_mw, limits_dbm))
+
+
+def _level_dbm(power_mw: float, limit_dbm: float) -> float | None:
+    if not power_mw > 0:
+        return None
+    level_dbm = 10 * math.log10(power_mw)
+    return limit_dbm if limit_dbm < level_dbm else level_dbm
 
 
 def powers_to_mw(powers_dbm: Iterable[float | None]) -> Floats:

@@ -11,9 +11,11 @@ from typing import Any
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
 WIDTH, WIDE = 4, 8
+ROOMY = "+avx512f" in get_host_cpu_features()  # 32 wide registers; it changes no result
 _FLOATS, _WHOLE = ir.DoubleType().as_pointer(), cgutils.intp_t
 
 

@@ -213,7 +213,8 @@ class Admission:
         held = self._shifters.held_codes
         codes = decision.codes if held is None else held
         outlook = outlook_of(self._estimator, decision.weights, powers_mw, order, asked)
-        return Choice(users, decision, Plan(codes, powers_mw, order, dropped, outlook))
+        plan = tuple.__new__(Plan, (codes, powers_mw, order, dropped, outlook))
+        return tuple.__new__(Choice, (users, decision, plan))
 
 
 def among(problem: Problem, users: Users) -> Problem:

@@ -60,7 +60,8 @@ def outlook_of(
     spreads, link = estimator.spreads(beams), (decoding, powers_mw, asked.noise_mw, asked.residual)
     gains, rates = np.empty((3, len(beams), len(order))), np.empty((2, len(order)))
     _kernels().foresee(channels, beams, spreads, margin, *link, gains, rates)
-    return Outlook(combiners, gains, spreads, margin, link, *rates.tolist())
+    expected, assured = rates.tolist()
+    return tuple.__new__(Outlook, (combiners, gains, spreads, margin, link, expected, assured))
 
 
 @lru_cache(maxsize=1024)

@@ -61,8 +61,8 @@ class Requirements:
 
     def problem(self, channels: Complexes, min_rates: Floats, rings: Rings) -> Problem:
         """For the optimiser, with the channels and minimums that margins have made of the real."""
-        receiver = self.noise_mw, rings, self.cancellation_db
-        return Problem(channels, min_rates, self.limits_mw, *receiver, self.lowest_mw, self.chains)
+        fields = channels, min_rates, self.limits_mw, self.noise_mw, rings, self.cancellation_db
+        return tuple.__new__(Problem, (*fields, self.lowest_mw, self.chains))
 
     @cached_property
     def everyone(self) -> tuple[int, ...]:

@@ -67,7 +67,8 @@ class Receiver:
             codes = codes[: -(-len(codes) // -(-len(codes) // room))]
         if not self.lag:
             found = measure(codes)
-            return Batch(codes, self._values(found), found.time_s, found.fault is not None)
+            fields = codes, self._values(found), found.time_s, found.fault is not None
+            return tuple.__new__(Batch, fields)
         # The last is repeated until the receiver shows it.
         left, parts = np.concatenate([codes, codes[-1:].repeat(self.lag, axis=0)]), []
         while len(left):

@@ -150,8 +150,8 @@ class Tracker(Estimator):
         receiver, cadence, filters = self._receiver, self._cadence, self._filters
         together = receiver.room(measure) * self._outputs
         if self._placer.coherent and together > 1:  # each measure's unknown phase takes one
-            equations = max((equations + math.ceil(equations / (2 * together - 1))) / 2, 2)
-        codes = self._prober.aimed(max(round(equations / self._outputs), 1), filters.wanted)
+            equations = (equations + math.ceil(equations / (2 * together - 1))) / 2
+        codes = self._prober.aimed(round(equations / self._outputs) or 1, filters.wanted)
         # Where a beam is verified just after its sounding, only its end shows how well it held.
         held = self._held if first and cadence.lead < 0.5 else None
         if held is not None:

@@ -6,8 +6,8 @@ from ....model.arrays import Complexes, Floats, Ints
 from ...compiled.jit import bare_entry, inlined
 from ...compiled.scalars import noise, power
 from .bank import NOW, PHASES, TINY, WAVES, Bank, bank_in
+from .matrices import through
 from .model import extent, phasor, slopes
-from .vectors import through
 
 REFERENCE = 0.4  # the known beam's amplitude in a probe, over the doubt's
 LEAST_NEED = 0.05  # of the neediest user's, for a probe to be aimed for another

@@ -6,8 +6,9 @@ from ....model.arrays import Complexes, Floats, Ints
 from ...compiled.jit import bare_entry, leaf
 from ...compiled.scalars import power
 from .bank import BLUR, END, MIDDLE, SIZE_ERROR, START, VALUE, Bank, bank_in
+from .matrices import quadratic
 from .model import extent, read, slopes, undoing
-from .vectors import dot, quadratic
+from .vectors import dot
 
 # Deviations allow for the heavy tails of a filter's errors, and a blur's tails are nearly normal.
 STEADY_SHARE = 0.7

@@ -18,8 +18,9 @@ from .bank import (
     VARIANCE,
     WAVES,
 )
+from .matrices import multiply, through
 from .model import extent, span
-from .vectors import add, clear, combine, dot, fill, multiply, resize, through
+from .vectors import add, clear, combine, dot, fill, resize
 
 SWIRL_LEARNING = 0.4  # of the turn that readings give the remainder's rate
 FAR_OUT = 12.0  # variances, beyond which a reading counts for less and less

@@ -1,7 +1,6 @@
 """Loops over a state, several floats at a time.
 
-They run on past `size`: to a multiple of four, or for matrices of eight. A state has room for that,
-which holds zeros.
+They run on past its end, to a multiple of four or eight. A state has room for that, with zeros.
 """
 
 from ....model.arrays import Floats
@@ -19,7 +18,6 @@ from ...compiled.lanes import (
     times,
     total,
 )
-from ...compiled.lanes import add as add_lanes
 
 
 @leaf
@@ -76,64 +74,3 @@ def combine(target: Floats, scales: Floats, rows: Floats, count: int, size: int)
             store(target, i, add_product(sums, d, load_wide(rows, at + 3 * stride)))
     for m in range(whole, count):
         add(target, scales[m], rows[m], 0, size)
-
-
-@leaf
-def multiply(
-    target: Floats, left: Floats, steps: tuple[int, int], right: Floats, shape: tuple[int, int, int]
-) -> None:
-    """Add `left` @ `right` to `target`. `shape` has its rows, each sum's terms, and its columns.
-
-    `steps` lead to the next row of `left` and to the next term. Rows are taken in fours.
-    """
-    (rows, terms, size), (down, along) = shape, steps
-    stride, apart = target.shape[1], right.shape[1]
-    for i in range(0, rows, 4):
-        for j in range(0, size, WIDE):
-            at = i * stride + j
-            a, b = load_wide(target, at), load_wide(target, at + stride)
-            c, d = load_wide(target, at + 2 * stride), load_wide(target, at + 3 * stride)
-            for m in range(terms):
-                row, own = load_wide(right, m * apart + j), i * down + m * along
-                a = add_product(a, row, spread_wide(float_at(left, own)))
-                b = add_product(b, row, spread_wide(float_at(left, own + down)))
-                c = add_product(c, row, spread_wide(float_at(left, own + 2 * down)))
-                d = add_product(d, row, spread_wide(float_at(left, own + 3 * down)))
-            store(target, at, a)
-            store(target, at + stride, b)
-            store(target, at + 2 * stride, c)
-            store(target, at + 3 * stride, d)
-
-
-@leaf
-def through(
-    target: Floats, rows: Floats, count: int, matrix: Floats, loose: float, dense: int, size: int
-) -> None:
-    """Set `count` rows to `rows` times a covariance: `matrix` up to `dense`, then a diagonal."""
-    blocked = (count + 2) // 4 * 4  # reading the matrix costs more than rows that are not wanted
-    for m in range(max(count, blocked)):
-        fill(target[m], loose, rows[m], dense, size)
-    multiply(target, rows, (rows.shape[1], 1), matrix, (blocked, dense, dense))
-    if count > blocked:
-        combine(target[blocked], rows[blocked], matrix, dense, dense)
-
-
-@leaf
-def quadratic(row: Floats, matrix: Floats, size: int, symmetric: bool) -> float:
-    """`row` @ `matrix` @ `row`, up to `size`. Only half of a symmetric one is read."""
-    stride, sums = matrix.shape[1], spread_wide(0.0)
-    for i in range(0, size, 4):
-        a = b = c = d = spread_wide(0.0)
-        first = i // WIDE * WIDE * symmetric
-        for j in range(first, size, WIDE):
-            at = i * stride + j
-            own = times(load_wide(row, j), spread_wide(1.0 + (symmetric and j > first)))
-            a = add_product(a, own, load_wide(matrix, at))
-            b = add_product(b, own, load_wide(matrix, at + stride))
-            c = add_product(c, own, load_wide(matrix, at + 2 * stride))
-            d = add_product(d, own, load_wide(matrix, at + 3 * stride))
-        a = times(a, spread_wide(float_at(row, i)))
-        a = add_product(a, b, spread_wide(float_at(row, i + 1)))
-        sums = add_product(sums, c, spread_wide(float_at(row, i + 2)))
-        sums = add_lanes(sums, add_product(a, d, spread_wide(float_at(row, i + 3))))
-    return float(total(sums))
