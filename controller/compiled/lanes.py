@@ -21,7 +21,7 @@ _FLOATS, _WHOLE = ir.DoubleType().as_pointer(), cgutils.intp_t
 
 class _Lanes(types.Type):
     def __init__(self, width: int) -> None:
-        super().__init__(f"lanes{width}")  # type: ignore[no-untyped-call]
+        super().__init__(f"lanes{width}")
         self.width = width
 
 
@@ -45,7 +45,8 @@ def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
 def _loading(kind: _Lanes) -> Callable[..., Any]:
     def typed(_: Any, array: Any, offset: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.load(_address(context, builder, array, *arguments, kind), align=8)
+            data, at = arguments
+            return builder.load(_address(context, builder, array, data, at, kind), align=8)
 
         return kind(array, types.intp), build
 
@@ -74,7 +75,7 @@ def _spreading(kind: _Lanes) -> Callable[..., Any]:
 
 def _float_at(_: Any, array: Any, offset: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, array, *arguments, _NARROW)
+        address = _address(context, builder, array, arguments[0], arguments[1], _NARROW)
         return builder.load(builder.bitcast(address, _FLOATS))
 
     return types.float64(array, types.intp), build

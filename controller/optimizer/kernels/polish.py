@@ -130,9 +130,9 @@ def _list_moves(rings: Complexes, steps: int, turn: float, moves: Moves, beam: B
             cost, least, winner = hand[slot], costs[slot], winners[slot]
             costs[slot], winners[slot] = min(least, cost), dealt + slot if cost < least else winner
     for slot in range(min(slots, total)):
-        step = np.uint32(winners[slot]) // np.uint32(elements)
+        step = winners[slot] // elements
         n = winners[slot] = winners[slot] - step * elements
-        shift, rotation = _step(np.int64(step), rings.shape[1], turn)
+        shift, rotation = _step(step, rings.shape[1], turn)
         moves.places[slot + 1], moves.states[slot + 1] = _moved(rings, n, shift, rotation, beam)
     moves.elements[0] = -1
     return min(slots, total) + 1

@@ -38,6 +38,9 @@ OFFSET_WALK = 1e-8
 LEAST_BLUR, LEAST_ERROR, MOST_ERROR = 1e-4, 1e-5, 0.1
 LEAST_WALK, LEAST_ACCELERATION = 1e-6, 1e-8
 LEARNING = 0.1  # of a full step towards the likeliest pace, in a cycle
+# A full step is about -1 however much too high a pace is, so after a spell of motion too fast to
+# track, a user that is still this restless takes more of it.
+STIRRED, FAR_TOO_HIGH, CALMING = 0.04, -0.5, 0.6
 
 
 @leaf
@@ -125,7 +128,9 @@ def learn_paces(user: Any, paces: Floats) -> None:
     for j in range(MOTIONS + 2 * (user.paths + 2)):
         usual = paces[USUAL_CURVATURE, j]
         paces[USUAL_CURVATURE, j] = usual = usual + 0.2 * (paces[CURVATURE, j] - usual)
-        step = rate * paces[SLOPE, j] / (max(usual, paces[CURVATURE, j] / 2) + 0.2)
+        full = paces[SLOPE, j] / (max(usual, paces[CURVATURE, j] / 2) + 0.2)
+        calming = j >= MOTIONS and user.restlessness > STIRRED and full < FAR_TOO_HIGH
+        step = max(rate, CALMING * calming) * full
         pace = paces[VALUE, j] * math.exp(min(max(step, -0.7), 0.9))
         if j < MOTIONS:
             least, most = (LEAST_BLUR, 1.0) if j == BLUR else (LEAST_ERROR, MOST_ERROR)
