@@ -45,7 +45,9 @@ class Filters:
         self.bank.table[:] = table
         self.bank.inverses[:] = 1 / np.where(aperture.gains, aperture.gains, np.inf)
         self.wanted, self.restlessness, self.attention = 0.0, 0.0, False
-        self.tenders = [Tender(self.buffer, self.bank, k, aperture) for k in range(count)]
+        self.tenders = [
+            Tender(self.buffer, self.bank, k, aperture, self._refresh) for k in range(count)
+        ]
         self._nothing = Batch(
             np.zeros((0, elements), np.int64), np.zeros((0, count, len(factors)), complex), 0, False
         )
@@ -60,6 +62,9 @@ class Filters:
             self.buffer, codes, values, step, late, ahead, testing
         )
         self.attention |= attention
+
+    def _refresh(self) -> None:
+        self.absorb(None, (0.0, 0.0), float(self.users["ahead"][0]))
 
     def spreads(self, beams: Complexes, deviations: float) -> Floats:
         out = np.empty((len(beams), len(self.users)))

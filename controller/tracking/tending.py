@@ -1,6 +1,7 @@
 """Changing which paths one user's state follows, without changing its response."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,9 +36,12 @@ _LOOSE = "loose_value", "loose_cross", "loose_rate"
 
 
 class Tender:
-    """Looks after user `k` of a bank."""
+    """Looks after user `k` of a bank. `refresh` finds its shapes and stirs from a changed state."""
 
-    def __init__(self, buffer: Ints, bank: Bank, k: int, aperture: Aperture) -> None:
+    def __init__(
+        self, buffer: Ints, bank: Bank, k: int, aperture: Aperture, refresh: Callable[[], None]
+    ) -> None:
+        self._refresh, self._reshaped = refresh, False
         self.user, self.means, self.covariances = bank.users[k], bank.means[k], bank.covariances[k]
         self.paces, self.shadows, self._buffer, self._k = bank.paces[k], bank.shadows[k], buffer, k
         self._carrier, self._aperture = bank.shapes[k, NOW, 0], aperture
@@ -75,6 +79,9 @@ class Tender:
             self._prune()
         if odds:
             self._seek(odds)
+        if self._reshaped:
+            self._reshaped = False
+            self._refresh()
 
     def _prune(self) -> None:
         useless = energy(self._carrier * self._remainder[0]) > LEFT_OVER[1] * self.user["energy"]
@@ -122,6 +129,7 @@ class Tender:
         user["loose_value"] = user["loose_cross"] = user["loose_rate"] = 0
         self._doubt_remainder(0, 0.1 * paces[BLUR] * user["energy"])
         user["changed"], self._carrier[:] = 1, 1
+        self._refresh()
 
     @property
     def _paths(self) -> Floats:
@@ -144,6 +152,7 @@ class Tender:
             self.covariances[:, start:dense] *= scale
             self.covariances[:, :, start:dense] *= scale
             self._carrier /= scale
+            self._reshaped = True
             for name in _LOOSE:
                 self.user[name] *= scale**2
 
@@ -201,6 +210,7 @@ class Tender:
 
     def _reorder(self, order: Ints, more_paths: int) -> None:
         self.user["paths"] += more_paths
+        self._reshaped = True
         kept = order[: self.extent[1]]
         self.means[:, : len(order)] = self.means[:, order]
         self.covariances[:, : len(kept), : len(kept)] = self.covariances[:, kept][:, :, kept]
