@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from beamloop.controller import solve
+from beamloop.controller import Report, solve
+from beamloop.controller.tracking.placing import OPENING_PROBES
 from tests.controller.tracking.lab import NOISE_DBM, POWER_DBM, Lab, Run
 
 either_readings = pytest.mark.parametrize("readings", ["complex", "power"])
@@ -181,13 +182,15 @@ def test_a_scene_that_changes_altogether_is_acquired_again(readings):
     assert not (seen.claimed & ~seen.met).any() and seen.claimed[15:].all()
 
 
-def test_surveys_stop_soon_after_a_spell_too_fast_to_track():
-    run = settled(Lab())
+@pytest.mark.parametrize("seed", range(4))
+def test_surveys_stop_soon_after_a_spell_too_fast_to_track(seed):
+    run = settled(Lab(), seed=seed)
     run.lab.speed = 100
     run.cycles(30)
     run.lab.speed = 1
-    calm = run.cycles(20)
-    assert calm.probes[-10:].mean() < 15 and calm.met[-10:].all()
+    calm = run.cycles(40)
+    assert calm.probes[10:].max() < OPENING_PROBES[True] and calm.met[10:].all()
+    assert calm.probes[20:].mean() < 15 and calm.probes[30:].mean() < 10
 
 
 def test_the_loop_works_without_the_verifying_probe():
@@ -212,3 +215,11 @@ def test_users_of_like_strength_are_assured_without_power_control():
     lab = Lab(1, power_control=False, amplitudes=(1, 0.8), speed=3)
     seen = settled(lab).cycles(100)
     assert seen.claimed.all(axis=1).mean() > 0.93 and not (seen.claimed & ~seen.met).any()
+
+
+@either_readings
+def test_a_cycles_report_is_what_validation_would_make_of_it(readings):
+    for report in Run(Lab(readings=readings, amplitudes=(1, 0.3, 1e-3))).cycles(12).reports:
+        validated = Report(**vars(report))
+        assert repr(report) == repr(validated) and report == validated
+        assert report.model_dump_json() == validated.model_dump_json()
