@@ -1,7 +1,7 @@
-"""Run the named benchmarks, or all of them."""
+"""Run the named benchmarks, or all of them, each in a process whose memory is its own."""
 
+import subprocess
 import sys
-from importlib import import_module
 
 NAMES = (
     "mishaps",
@@ -23,4 +23,5 @@ NAMES = (
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark named {', '.join(sorted(unknown))}; choose from {', '.join(NAMES)}")
 for name in sys.argv[1:] or NAMES:
-    import_module(f"benchmarks.{name}").main()
+    if subprocess.call([sys.executable, "-c", f"from benchmarks.{name} import main; main()"]):
+        sys.exit(f"the benchmark {name} failed")
