@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import starmap
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +23,7 @@ def to_db(power: ArrayLike) -> Floats:
 
 def powers_to_dbm(powers_mw: Iterable[float], limits_dbm: Iterable[float]) -> list[float | None]:
     """Powers as benches take them: None for off, and never above a limit by rounding."""
-    return list(map(_level_dbm, powers_mw, limits_dbm))
+    return list(starmap(_level_dbm, zip(powers_mw, limits_dbm, strict=True)))
 
 
 def _level_dbm(power_mw: float, limit_dbm: float) -> float | None:
