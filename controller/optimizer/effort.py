@@ -74,8 +74,8 @@ def efforts_for(
     if warm and fine and users == 2 and not impaired:  # another peak seldom overtakes the last
         share = usual._replace(starts=1 + _FRESH_STARTS, finalists=1, nudges=1, slots=15)
         share = share._replace(listed=usual.listed // 2)
-        count = math.ceil((usual.starts - 1) / _FRESH_STARTS)
-        turns = [share._replace(turn=turn) for turn in range(count)]
+        cycles = math.ceil((usual.starts - 1) / _FRESH_STARTS)
+        turns = [share._replace(turn=turn) for turn in range(cycles)]
     others = map(np.array, (deep, light, polish, none))
     return Efforts._make([np.array(usual), tuple(map(np.array, turns)), *others, fine])
 

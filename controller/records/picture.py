@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...model.config.figures import COLOURS, figure
 from ...model.errors import InputError
+from ..loop.verdicts import SERVED
 from .export import arrays
 from .reading import Record
 
@@ -67,7 +68,7 @@ def _draw_rates(axes: "Axes", run: _Run, user: int) -> None:
 
 
 def _draw_powers_and_outage(powers: "Axes", outage: "Axes", run: _Run) -> None:
-    missed = ~np.isin(run["verdicts"], ("met", "unconfirmed"))
+    missed = ~np.isin(run["verdicts"], list(SERVED))
     share = 100 * missed.cumsum(axis=0) / np.arange(1, len(missed) + 1)[:, None]
     marker = "." if np.isnan(run["powers_dbm"]).any() else None  # a slot may last one cycle
     lines = powers.plot(run["time_s"], run["powers_dbm"], lw=1, marker=marker, ms=3)
